@@ -1,0 +1,70 @@
+"""The SHOSVD of the flows that the edge patterns describe, found without reading the data."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fenxr.numerics.parameters import Parameters, community_scale
+from fenxr.numerics.passes import Array
+from fenxr.numerics.shosvd import Grams, grams
+from fenxr.numerics.smoothing import roughness_matrix
+from fenxr.numerics.tensor import Frame, time_product
+
+
+class Ranks(NamedTuple):
+    """What is chosen before a fit."""
+
+    n_communities: int
+    n_basis: int
+    smoothing: Array  # one alpha for each basis curve
+    n_patterns: int = 0
+
+
+def flow_grams(parameters: Parameters, weights: Array) -> Grams:
+    """Return the Grams of the patterns' flows on days with these `weights`, in the data's units."""
+    (units, *_), edges = parameters
+    assert edges.typical is not None
+    typical = edges.typical + np.float32(units.centre / units.unit)
+    return Grams._make(x * units.unit**2 for x in _grams(parameters, weights, typical, 1.0))
+
+
+def community_frame(parameters: Parameters, weights: Array, ranks: Ranks, times: Array) -> Frame:
+    """Return the frame of the community part: that of the flows over S, in which it acts."""
+    (units, *_), edges = parameters
+    assert edges.typical is not None
+    assert edges.size is not None
+    typical = edges.typical / community_scale(edges.typical, edges, units)
+    sums = _grams(
+        parameters, weights, typical, community_scale(edges.size[..., None], edges, units)
+    )
+    if ranks.smoothing.any():
+        # Alpha is in the flows' units, and keeps its strength relative to their energy.
+        energy = np.trace(flow_grams(parameters, weights).times)
+        ranks = ranks._replace(smoothing=ranks.smoothing * np.trace(sums.times) / (energy or 1.0))
+    return smooth_frame(sums, ranks, times)
+
+
+def smooth_frame(sums: Grams, ranks: Ranks, times: Array) -> Frame:
+    """Return the frame that minimises the paper's objective, mode by mode, on complete data."""
+    penalty = ranks.smoothing.mean() * roughness_matrix(times)
+    return sums._replace(times=sums.times - penalty).frame(ranks.n_communities, ranks.n_basis)
+
+
+def _grams(parameters: Parameters, weights: Array, typical: Array, divisor: Array | float) -> Grams:
+    """Return the Grams of typical + U (V - mean V) / divisor, summed over days."""
+    shared, edges = parameters
+    assert shared.patterns is not None
+    assert edges.loadings is not None
+    exists = ~edges.absent[..., None]
+    loadings = (edges.loadings * exists / divisor)[None]
+    centre = weights.mean(axis=0)
+    typical = typical * exists + loadings @ (centre - shared.patterns.dynamics.mean).T.astype("f4")
+    changes = weights - centre
+    flat = changes.reshape(-1, changes.shape[2])
+    values, vectors = np.linalg.eigh(flat.T @ flat)
+    varying = grams(loadings @ (vectors * np.sqrt(values.clip(min=0))).astype(np.float32))
+    times = np.tensordot(changes @ time_product(loadings, loadings), changes, ((0, 2), (0, 2)))
+    pairs = zip(grams(typical), varying._replace(times=times), strict=True)
+    return Grams._make(len(weights) * steady + rest for steady, rest in pairs)

@@ -1,0 +1,179 @@
+"""Each edge's loadings U and typical curve: a small ridge regression, with a learned prior."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fenxr.numerics.expectation import EdgeSums, group_length
+from fenxr.numerics.linear import matvec
+from fenxr.numerics.loading_prior import LoadingPrior, learn_prior, loading_scale
+from fenxr.numerics.parameters import Edges, Shared, noise_level
+from fenxr.numerics.passes import Array, Data, Pieces, Span, per_day
+from fenxr.numerics.scoring import edge_importance
+from fenxr.numerics.smoothing import interpolation_matrix
+
+
+class Moments(NamedTuple):
+    """Moments of V in each slot of each group of days."""
+
+    first: Array  # (group, time, pattern)
+    second: Array  # (group * time, pattern * pattern)
+    doubt: Array  # (time, pattern * pattern)
+
+
+class Regression(NamedTuple):
+    """The edges' new loadings, and sums of their posterior."""
+
+    loadings: Pieces
+    leverage: Pieces
+    weight: Pieces  # (origin, destination, time)
+    unexplained: Pieces  # the weighted residual that the new loadings leave
+    information: Array
+    doubt: Array
+    evidence: Array
+    spread: Array  # posterior covariances, scaled, over the edges that were seen
+    freedom: float
+    gain: float  # the fall in weighted squared error that the step promises
+
+
+class EdgeFit(NamedTuple):
+    edges: Edges
+    information: Array
+    doubt: Array
+    spread: Array
+    freedom: float
+    gain: float
+    gradient_norm: float
+
+
+def fit_edges(
+    data: Data,
+    sums: EdgeSums,
+    edges: Edges,
+    shared: Shared,
+    mean: Array,
+    moments: Moments,
+    times: Array,
+) -> EdgeFit:
+    """Update the edges. `mean` is V's new mean curve; `shared` is what the sums were taken with."""
+    gradient = sums.gradient.join()
+    # Origins stand where days do, so that the edges are spread over the same tasks.
+    pooled = sums.weight.join()
+    seen_edges = pooled.any(axis=(1, 3))
+    spread = np.eye(gradient.shape[2]) if shared.patterns is None else shared.patterns.spread
+    prior = learn_prior(edges, seen_edges, spread)
+    by_origin = data.beside(pooled)
+    local = per_day(edges), per_day(sums.residual.join()), per_day(gradient)
+    fit = by_origin.total(_regress, *local, prior, moments)
+    loadings, weight, unexplained = fit.loadings.join(), fit.weight.join(), fit.unexplained.join()
+
+    assert edges.loadings is not None
+    assert edges.typical is not None
+    if shared.patterns is not None:
+        explained = edges.loadings @ shared.patterns.dynamics.mean.T.astype(np.float32)
+        unexplained += weight * (edges.typical - explained)
+    precision = shared.noise.precision(noise_level(edges.typical, edges, shared.units))
+    typical, freedom = _own_curves(unexplained, weight, precision)
+    typical += loadings @ mean.T.astype(np.float32)
+
+    seen = np.flatnonzero(fit.evidence)
+    between = interpolation_matrix(times[seen], times) / fit.evidence[seen]
+    information, doubt = (np.tensordot(between, x[seen], 1) for x in (fit.information, fit.doubt))
+    leverage = fit.leverage.join() * precision.mean(axis=2)
+    return EdgeFit(
+        edges._replace(leverage=leverage, typical=typical, loadings=loadings),
+        information,
+        doubt,
+        fit.spread / seen_edges.sum(),
+        fit.freedom + freedom,
+        fit.gain,
+        float(np.linalg.norm(gradient)),
+    )
+
+
+def pooled_moments(weights: Array, coverage: Array, doubt: Array, shape: tuple) -> Moments:
+    length, (days, slots, rank) = group_length(shape), weights.shape
+    first, second = [], []
+    for start in range(0, days, length):
+        part, seen = weights[start : start + length], coverage[start : start + length]
+        shares = (seen / np.maximum(seen.sum(axis=0), 1))[..., None] * part
+        first.append(shares.sum(axis=0))
+        second.append((shares.transpose(1, 2, 0) @ part.swapaxes(0, 1)).astype(np.float32))
+    return Moments(
+        np.array(first, np.float32),
+        np.array(second).reshape(-1, rank**2),
+        doubt.astype(np.float32).reshape(slots, -1),
+    )
+
+
+def _regress(
+    weight: Array,
+    span: Span,
+    edges: Edges,
+    residual: Array,
+    gradient: Array,
+    prior: LoadingPrior,
+    moments: Moments,
+) -> Regression:
+    assert edges.size is not None
+    assert edges.loadings is not None
+    rows, groups, nodes, slots = weight.shape
+    rank = gradient.shape[2]
+    scale = loading_scale(edges.size)
+    expected = prior.mean[span.days] * scale[..., None]
+    importance = edge_importance(edges).reshape(rows, nodes)
+    precision = np.linalg.inv(prior.covariance)
+    mean_square = moments.second.mean(axis=0)
+
+    total = weight.sum(axis=1)
+    loadings, leverage, left = np.empty_like(gradient), np.empty_like(scale), residual.copy()
+    information, doubt = np.zeros((2, slots, rank**2))
+    spread, freedom, gain = np.zeros((rank, rank)), 0.0, 0.0
+    for i in range(rows):
+        columns = weight[i].swapaxes(0, 1).reshape(nodes, -1)
+        blur = (total[i] @ moments.doubt).reshape(nodes, rank, rank)
+        gram = (columns @ moments.second).reshape(blur.shape) + blur
+        own = precision / scale[i, :, None, None] ** 2
+        system = gram + own
+        # The Gram is summed in float32, and its rounding must not make the system indefinite.
+        np.einsum("jrr->jr", system)[:] += 1e-6 * np.einsum("jrr->jr", gram)
+        covariance = np.linalg.inv(system)
+        old = edges.loadings[i]
+        pull = gradient[i] - matvec(blur, old) - matvec(own, old - expected[i])
+        step = matvec(covariance, pull).astype(np.float32)
+        gain += float(np.vdot(step, pull))
+        loadings[i] = new = old + step
+        moved = (step @ moments.first.reshape(-1, rank).T) * columns
+        left[i] -= moved.reshape(nodes, groups, slots).sum(axis=1)
+
+        flat = covariance.astype(np.float32).reshape(nodes, -1)
+        leverage[i] = flat @ mean_square
+        doubt += total[i].T @ flat
+        information += total[i].T @ (new[:, :, None] * new[:, None]).reshape(nodes, -1)
+        spread += ((total[i].any(axis=1) / scale[i] ** 2) @ flat).reshape(rank, rank)
+        freedom += float(np.vdot(flat, gram))
+    shape = (slots, rank, rank)
+    return Regression(
+        *(Pieces.at(span.days, part) for part in (loadings, leverage, total, left)),
+        (information + doubt).reshape(shape),
+        doubt.reshape(shape),
+        np.einsum("ij,ijt->t", importance, total, dtype=np.float64),
+        spread,
+        freedom,
+        gain,
+    )
+
+
+def _own_curves(unexplained: Array, weight: Array, precision: Array) -> tuple[Array, float]:
+    """Return what the patterns miss of each edge's mean curve, shrunk, and its degrees of freedom.
+
+    Its prior variance is a multiple of the noise's, by the method of moments, and often 0.
+    """
+    seen = weight > 0
+    excess = np.sum(unexplained[seen] ** 2 / weight[seen], dtype=np.float64) - seen.sum()
+    if excess <= 0:
+        return np.zeros_like(unexplained), 0.0
+    shrunk = weight + precision * float(np.sum(weight / precision, dtype=np.float64) / excess)
+    return unexplained / shrunk, float(np.sum(weight / shrunk, dtype=np.float64))

@@ -1,0 +1,142 @@
+"""What a model says of some days: their scores, their flows, and how sure it is."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.special
+
+from fenxr.numerics.parameters import (
+    Edges,
+    Scores,
+    Shared,
+    community_scale,
+    fitted,
+    noise_level,
+    pattern_flows,
+)
+from fenxr.numerics.passes import Array, Data, Pieces, Slab, Span
+from fenxr.numerics.scoring import solve
+from fenxr.numerics.tensor import Frame, compress, expand
+
+#: Where quantiles are tabulated, as quantiles of the standard normal.
+NORMAL_SCORES = np.linspace(-4, 4, 81)
+_SMALLEST_BIN = 1000
+
+
+class Estimate(NamedTuple):
+    """All that is known of some days. The first axis of each array is the day."""
+
+    scores: Scores
+    variances: Scores | None = None
+    #: The fitted flows' coordinates in the model's published frame.
+    core: Array | None = None
+
+
+class Calibration(NamedTuple):
+    """Quantiles of held-out errors, in standard deviations, at several fitted values."""
+
+    values: Array  # (bin,)
+    quantiles: Array  # (bin, normal score)
+
+    @classmethod
+    def gaussian(cls) -> Calibration:
+        return cls(np.zeros(1), NORMAL_SCORES[None])
+
+    @classmethod
+    def of(cls, values: Array, errors: Array) -> Calibration:
+        """Tabulate `errors`. Each bin holds half as many as the last, as large flows are few."""
+        if not len(values):
+            return cls.gaussian()
+        order = np.argsort(values, kind="stable")
+        halvings = int(np.log2(max(len(order) / _SMALLEST_BIN, 1)))
+        bins = np.split(order, [len(order) - (len(order) >> k) for k in range(1, halvings + 1)])
+        rows = []
+        for members in bins:
+            # A few hundred errors are a poorer guide than the Gaussian that they correct.
+            trust = len(members) / (len(members) + _SMALLEST_BIN / 2)
+            seen = np.quantile(errors[members], scipy.special.ndtr(NORMAL_SCORES))
+            rows.append(trust * seen + (1 - trust) * NORMAL_SCORES)
+        return cls(np.array([np.median(values[members]) for members in bins]), np.array(rows))
+
+    def quantile(self, probability: float, values: Array) -> Array:
+        score = float(scipy.special.ndtri(probability))
+        beyond = max(abs(score) / NORMAL_SCORES[-1], 1.0)
+        column = [np.interp(score, NORMAL_SCORES, row) * beyond for row in self.quantiles]
+        return np.interp(values, self.values, column).astype(values.dtype)
+
+
+def estimate(
+    run: Data,
+    days: slice,
+    edges: Slab,
+    kinds: Array,
+    shared: Shared,
+    with_variances: bool = False,
+    frame: Frame | None = None,
+) -> Estimate:
+    """Score a run of days. Every array of the result is `Pieces`; `core` needs a `frame`."""
+    solution = solve(run, edges, kinds, shared, run.dtype)
+    variances = solution.variances(shared) if with_variances else None
+    core = None
+    if frame is not None and shared.patterns is None:
+        assert solution.scores.core is not None
+        core = solution.scores.core * shared.units.unit
+    elif frame is not None:
+        core = run.total(_published_core, edges, solution.scores, shared, frame)
+
+    def placed(values: Array | None) -> Pieces | None:
+        return None if values is None else Pieces.at(days, values.astype(run.dtype))
+
+    scores = Scores._make(map(placed, solution.scores))
+    return Estimate._make(
+        (scores, variances and Scores._make(map(placed, variances)), placed(core))
+    )
+
+
+def flows(block: Array, span: Span, edges: Edges, scores: Scores, shared: Shared) -> Array:
+    """Return the fitted flows of a block, with NaN on absent edges."""
+    values = shared.units.restore(fitted(scores, span.rows, edges, shared, block.dtype))
+    values[:, edges.absent] = np.nan
+    return values
+
+
+def noise_variance(block: Array, edges: Edges, weights: Array | None, shared: Shared) -> Array:
+    """Return the variance of the noise, in the model's units, on days whose V is `weights`."""
+    if shared.patterns is None:
+        return np.full(block.shape, shared.noise.variance, block.dtype)
+    assert weights is not None
+    level = pattern_flows(weights, edges, shared.patterns, block.dtype)
+    return 1 / shared.noise.precision(noise_level(level, edges, shared.units))
+
+
+def deviation(block: Array, span: Span, edges: Edges, known: Estimate, shared: Shared) -> Array:
+    """Return the standard deviation of a new observation of each entry, in the data's units."""
+    scores, variances, dtype = known.scores, known.variances, block.dtype
+    assert variances is not None
+    assert variances.core is not None
+    assert shared.communities is not None
+    variance = noise_variance(block, edges, scores.pilot, shared)
+    variance *= 1 + edges.leverage[..., None]
+    squares = Frame._make(factor**2 for factor in shared.communities.frame).astype(dtype)
+    shift = expand(variances.core.astype(dtype), squares, span.rows)
+    if shared.patterns is not None:
+        assert scores.pilot is not None
+        assert variances.weights is not None
+        pilot = pattern_flows(scores.pilot, edges, shared.patterns, dtype)
+        shift *= community_scale(pilot, edges, shared.units) ** 2
+        assert edges.loadings is not None
+        loadings = edges.loadings.reshape(-1, edges.loadings.shape[2])
+        for day, slot in np.ndindex(variances.weights.shape[:2]):
+            doubt = np.vecdot(loadings @ variances.weights[day, slot].astype("f4"), loadings)
+            variance[day, :, :, slot] += doubt.reshape(edges.absent.shape).clip(min=0)
+    return np.sqrt(variance + shift) * shared.units.unit
+
+
+def _published_core(
+    block: Array, span: Span, edges: Edges, scores: Scores, shared: Shared, frame: Frame
+) -> Array:
+    values = flows(block, span, edges, scores, shared)
+    values[:, edges.absent] = 0
+    return compress(values, frame.astype(block.dtype), span.rows)

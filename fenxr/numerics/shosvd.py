@@ -1,0 +1,107 @@
+"""The symmetric higher-order SVD: one node factor for origins and destinations."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fenxr.numerics.census import Census, take_census
+from fenxr.numerics.passes import Array, Data, Pieces, Span
+from fenxr.numerics.tensor import (
+    Frame,
+    compress,
+    destination_product,
+    leading_vectors,
+    origin_product,
+    time_product,
+    times_destination,
+    zero_gaps,
+)
+
+
+class Grams(NamedTuple):
+    """Sums over days of X_(n) X_(n)' for the three modes."""
+
+    origins: Array
+    destinations: Array
+    times: Array
+
+    @property
+    def nodes(self) -> Array:
+        return self.origins + self.destinations
+
+    def frame(self, n_communities: int, n_basis: int) -> Frame:
+        return Frame(
+            leading_vectors(self.nodes, n_communities), leading_vectors(self.times, n_basis)
+        )
+
+
+def grams(block: Array, span: Span | None = None) -> Grams:
+    """Return the Grams of a complete block. Of a strip of rows, the origins' is left at 0."""
+    whole = block.shape[1] == block.shape[2]
+    origins = origin_product(block, block) if whole else np.zeros(())
+    return Grams(origins, destination_product(block, block), time_product(block, block))
+
+
+def survey(data: Data, n_communities: int) -> tuple[Census, Grams]:
+    """Return the census, and the Grams that the data would have without gaps, on average."""
+    census, (origins, destinations, times) = take_census(data, _filled_grams)
+    if not data.whole_days:
+        # No block holds two distant origins. Their Gram comes from days made small enough to
+        # gather, by keeping the destinations' leading directions, with some to spare.
+        kept = leading_vectors(destinations, min(2 * n_communities + 8, len(destinations)))
+        origins = data.by_day(_narrowed_origin_gram, kept.astype(data.dtype))
+    size = float(np.prod(data.shape))
+    return census, Grams(
+        _unbias(origins, census.origins, size, diagonal=data.whole_days),
+        _unbias(destinations, census.destinations, size),
+        _unbias(times, census.slots, size),
+    )
+
+
+def projected_cores(data: Data, frame: Frame, census: Census) -> Array:
+    """Return each day's projection on the frame, scaled up by the share of it that is missing."""
+    cores = data.total(_compress, frame.astype(data.dtype)).join()
+    fractions = census.day_fractions
+    cores /= np.where(fractions > 0, fractions, 1).reshape(-1, 1, 1, 1)
+    return cores
+
+
+def mean_unfolding_gram(data: Data) -> Array:
+    """Return the Gram of (X_(1) + X_(2)) / 2, in which one-way flow cancels."""
+    return data.total(_symmetric_gram)
+
+
+def _unbias(gram: Array, counts: Array, size: float, diagonal: bool = True) -> Array:
+    """Undo zero filling: a product of two entries survives if both do, a square if one does."""
+    kept = counts.sum(axis=0) * len(gram) / size
+    kept[kept == 0] = 1
+    chance = np.outer(kept, kept)
+    if diagonal:
+        np.fill_diagonal(chance, kept)
+    return gram / chance
+
+
+def _filled_grams(filled: Array, seen: Array, span: Span) -> Grams:
+    return grams(filled)
+
+
+def _compress(block: Array, span: Span, frame: Frame) -> Pieces:
+    return Pieces.at(span.days, compress(zero_gaps(block), frame, span.rows))
+
+
+def _narrow(block: Array, span: Span, kept: Array) -> Pieces:
+    narrowed = times_destination(zero_gaps(block), kept.T)
+    return Pieces({(0, span.rows.start): narrowed})
+
+
+def _narrowed_origin_gram(run: Data, days: slice, kept: Array) -> Array:
+    narrowed = run.total(_narrow, kept).join()
+    return origin_product(narrowed, narrowed)
+
+
+def _symmetric_gram(block: Array, span: Span) -> Array:
+    filled = zero_gaps(block)
+    mean = (filled + filled.swapaxes(1, 2)) / 2
+    return origin_product(mean, mean)

@@ -1,0 +1,95 @@
+"""A first guess at the edge patterns: mean curves, then a randomised SVD of edges by slots."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fenxr.numerics.expectation import EdgeSums, count_seen, edge_sums, group_length
+from fenxr.numerics.loading_prior import loading_scale
+from fenxr.numerics.parameters import Edges, Noise, Shared, Units, noise_level
+from fenxr.numerics.passes import Array, Data, Pieces, Span, per_day, per_row
+from fenxr.numerics.scoring import Observed, observe
+
+
+class Sketch(NamedTuple):
+    weights: Array  # V
+    coverage: Array
+    sums: EdgeSums  # as if all loadings were 0
+    noise: Noise
+
+
+def mean_curves(data: Data, absent: Array, units: Units) -> Edges:
+    """Return each edge's size and mean curve, drawn towards what its nodes and the hour suggest."""
+    edges = Edges(absent, np.zeros(absent.shape, np.float32))
+    observed = data.derive(observe, per_row(edges), units, np.float32)
+    total, magnitude, count = (part.join() for part in observed.total(_curve_sums))
+    seen = count.sum(axis=2)
+    overall = magnitude.sum() / seen.sum() or 1.0
+    origins, destinations = (
+        (magnitude.sum(axis) + overall) / (seen.sum(axis) + 1) for axis in (1, 0)
+    )
+    size = (magnitude + np.outer(origins, destinations) / overall) / (seen + 1)
+    exposure = np.einsum("ij,ijt->t", size, count)
+    profile = total.sum(axis=(0, 1)) / np.where(exposure > 0, exposure, 1)
+    total += size[..., None] * profile
+    total /= count + 1
+    return edges._replace(size=size, typical=total)
+
+
+def sketch(data: Data, edges: Edges, units: Units, rank: int, seed: int) -> Sketch:
+    """Return V from the data with mean curves in their gaps, and the sums that fit U to it."""
+    nodes, slots = data.shape[2:]
+    observed = data.derive(observe, per_row(edges), units, np.float32)
+    filled = observed.derive(_fill, per_row(edges))
+    weights = np.random.default_rng(seed).standard_normal((data.shape[0], slots, rank), np.float32)
+    for _ in range(2):
+        basis = filled.total(_times_weights, per_day(weights)).join()
+        flat = np.linalg.qr(basis.reshape(-1, rank))[0] / np.float32(nodes)
+        weights = filled.total(_times_basis, per_row(flat.reshape(basis.shape))).join()
+
+    shared = Shared(units, Noise(1.0, 0.9 if units.has_levels else 1.0), None)
+    length = group_length(data.shape)
+    sums, coverage, zz = observed.total(_sums, per_row(edges), shared, per_day(weights), length)
+    coverage = coverage.join()
+    # Half of what the mean curves leave is taken for noise, and one day leaves little.
+    variance = max(zz / float(coverage.sum()) / 2, 1e-6)
+    for pieces in sums:
+        for part in pieces.values():
+            part /= variance
+    return Sketch(
+        weights.astype(np.float64), coverage, sums, shared.noise._replace(variance=variance)
+    )
+
+
+def _curve_sums(block: Observed, span: Span) -> tuple[Pieces, ...]:
+    sums = block.values.sum(axis=0), np.abs(block.values).sum(axis=(0, 3)), block.seen.sum(axis=0)
+    return tuple(Pieces.at(span.rows, part) for part in sums)
+
+
+def _fill(block: Observed, span: Span, edges: Edges) -> Array:
+    assert edges.size is not None
+    filled = block.values + (1 - block.seen) * edges.typical
+    # Between Poisson noise, which would have equal rows at 0.5, and equal signal, at 1.
+    filled *= (~edges.absent * loading_scale(edges.size) ** -0.6)[..., None]
+    return filled
+
+
+def _times_weights(filled: Array, span: Span, weights: Array) -> Pieces:
+    return Pieces.at(span.rows, (filled @ weights[:, None]).sum(axis=0))
+
+
+def _times_basis(filled: Array, span: Span, basis: Array) -> Pieces:
+    by_slot = filled.reshape(len(filled), -1, filled.shape[3]).swapaxes(1, 2)
+    return Pieces.at(span.days, by_slot @ basis.reshape(by_slot.shape[2], -1))
+
+
+def _sums(
+    block: Observed, span: Span, edges: Edges, shared: Shared, weights: Array, length: int
+) -> tuple[EdgeSums, Pieces, float]:
+    assert edges.typical is not None
+    weight = block.seen * shared.noise.precision(noise_level(edges.typical, edges, shared.units))
+    residual = block.values - edges.typical
+    sums = edge_sums(weight, weight * block.values, weights, span, length)
+    return sums, Pieces.at(span.days, count_seen(block, span)), float(np.vdot(weight, residual**2))

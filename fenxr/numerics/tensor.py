@@ -1,0 +1,116 @@
+"""Tucker tensors whose two node modes share one factor, and products with them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from fenxr.numerics.passes import Array
+
+
+class Frame(NamedTuple):
+    """The factors that all days share: Phi (node, community) and G (time, basis)."""
+
+    nodes: Array
+    curves: Array
+
+    def astype(self, dtype: DTypeLike) -> Frame:
+        return Frame(self.nodes.astype(dtype), self.curves.astype(dtype))
+
+
+class Tucker(NamedTuple):
+    """The tensor B x1 Phi x2 Phi x3 G, or a tangent vector (dB, dPhi, dG) at one."""
+
+    core: Array
+    nodes: Array
+    curves: Array
+
+    @property
+    def frame(self) -> Frame:
+        return Frame(self.nodes, self.curves)
+
+
+def by_origin(block: Array) -> Array:
+    """Unfold each day to (origin, destination * time)."""
+    return block.reshape(*block.shape[:2], -1)
+
+
+def times_origin(block: Array, matrix: Array) -> Array:
+    """Return block x1 matrix."""
+    return (matrix @ by_origin(block)).reshape(len(block), len(matrix), *block.shape[2:])
+
+
+def times_destination(block: Array, matrix: Array) -> Array:
+    """Return block x2 matrix."""
+    return matrix @ block
+
+
+def times_time(block: Array, matrix: Array) -> Array:
+    """Return block x3 matrix."""
+    return (block.reshape(-1, block.shape[3]) @ matrix.T).reshape(*block.shape[:3], len(matrix))
+
+
+def origin_product(left: Array, right: Array) -> Array:
+    """Return the sum over days of left_(1) right_(1)', in float64."""
+    return (by_origin(left) @ by_origin(right).swapaxes(1, 2)).sum(axis=0, dtype=np.float64)
+
+
+def destination_product(left: Array, right: Array) -> Array:
+    """Return the sum over days of left_(2) right_(2)', in float64."""
+    swapped = np.ascontiguousarray(left.swapaxes(1, 2))
+    return origin_product(swapped, swapped if right is left else right.swapaxes(1, 2))
+
+
+def time_product(left: Array, right: Array) -> Array:
+    """Return the sum over days of left_(3) right_(3)', in float64."""
+    product = left.reshape(-1, left.shape[3]).T @ right.reshape(-1, right.shape[3])
+    return product.astype(np.float64)
+
+
+def expand(core: Array, frame: Frame, rows: slice = slice(None)) -> Array:
+    """Return these origin rows of core x1 Phi x2 Phi x3 G."""
+    nodes, curves = frame
+    return times_origin(times_destination(times_time(core, curves), nodes), nodes[rows])
+
+
+def compress(block: Array, frame: Frame, rows: slice = slice(None)) -> Array:
+    """Return the share of Y x1 Phi' x2 Phi' x3 G' that comes from these origin rows of Y."""
+    nodes, curves = frame
+    return times_time(times_destination(times_origin(block, nodes[rows].T), nodes.T), curves.T)
+
+
+def zero_gaps(block: Array, *, in_place: bool = False) -> Array:
+    """Return the block with 0 for NaN.
+
+    NaN survives a product with 0, but its bits do not. On scattered gaps this is five to ten
+    times faster than `np.where`, which branches.
+    """
+    bits = block.view(f"i{block.itemsize}")
+    return np.multiply(bits, block == block, out=bits if in_place else None).view(block.dtype)
+
+
+def squared_norm(block: Array) -> float:
+    return float(np.vdot(block, block))
+
+
+def leading_vectors(gram: Array, count: int) -> Array:
+    """Return the eigenvectors of the `count` largest eigenvalues, the largest first."""
+    return np.ascontiguousarray(np.linalg.eigh(gram)[1][:, : -count - 1 : -1])
+
+
+def signs(vectors: Array) -> Array:
+    """Return the signs that make each column's sum of cubes positive.
+
+    In an antisymmetric column that sum is rounding error, and its first large entry decides.
+    """
+    size, skew = np.abs(vectors), (vectors**3).sum(axis=0)
+    first = vectors[(size >= 0.9 * size.max(axis=0)).argmax(axis=0), np.arange(len(skew))]
+    return np.where(np.where(np.abs(skew) > 1e-6, skew, first) < 0, -1.0, 1.0)
+
+
+def rotate(point: Tucker, turn: Frame) -> Tucker:
+    """Return the same tensor in the frame (Phi P, G Q), for orthogonal P and Q."""
+    core = compress(point.core, turn.astype(point.core.dtype))
+    return Tucker(core, point.nodes @ turn.nodes, point.curves @ turn.curves)
