@@ -1,0 +1,83 @@
+"""Results that are as large as the data, or have a row for each day, as Dask arrays."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Callable
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import List, Task, TaskRef
+
+from fenxr.execution.tasks import Call, map_tile, sum_tile
+from fenxr.execution.tiles import Graph, Tiles
+from fenxr.numerics.passes import Array, Pieces, each, leaves
+
+
+def map_days(tiles: Tiles, like: Any, procedure: Callable[..., Any], *args: Any) -> Any:
+    """Return `tiles.by_day(procedure, *args)`, a tuple of `Pieces`, as a tuple of Dask arrays.
+
+    `like` has the same fields, as arrays of one day. Days that are split by rows need many passes
+    each, which no single task can make, so those are computed at once.
+    """
+    if not tiles.whole_days:
+        whole = each(Pieces.join, tiles.by_day(procedure, *args))
+        return each(lambda array: da.from_array(array, (1, *array.shape[1:]), name=False), whole)
+    token, calls = uuid.uuid4().hex, [*tiles.steps, Call(procedure, args, by_day=True)]
+    name = f"{procedure.__name__}-{token}"
+    layer: Graph = {}
+    for i, (tile, span, shared) in enumerate(tiles.operands(layer, calls, token)):
+        own = [call.own_part(span) for call in calls]
+        layer[name, i] = Task((name, i), sum_tile, tile, span, shared, own)
+    graph = HighLevelGraph.from_collections(name, layer, [tiles.array] if tiles.lazy else [])
+    results = da.Array(graph, name, (_day_chunks(tiles),), meta=np.empty(0, object))
+    positions = iter(range(len(leaves(like))))
+
+    def field(model: Array) -> da.Array:
+        return results.map_blocks(
+            _field,
+            next(positions),
+            new_axis=list(range(1, model.ndim)),
+            chunks=(results.chunks[0], *model.shape[1:]),
+            meta=np.empty((0,) * model.ndim, tiles.dtype),
+        )
+
+    return each(field, like)
+
+
+def map_tiles(
+    tiles: Tiles, slots: int, kernel: Callable[..., Array], daily: Any, *args: Any
+) -> da.Array:
+    """Return the array, `slots` wide, whose blocks are `kernel(block, span, daily, *args)`.
+
+    `daily` is a tuple of NumPy or Dask arrays with a row for each day.
+    """
+    token, days = uuid.uuid4().hex, _day_chunks(tiles)
+    name = f"{kernel.__name__.strip('_')}-{token}"
+    rows = tuple(s.rows.stop - s.rows.start for s in tiles.spans if s.days.start == 0)
+    parts = [da.asarray(x, name=False) if isinstance(x, np.ndarray) else x for x in leaves(daily)]
+    parts = [part.rechunk((days, *part.shape[1:])) for part in parts]
+    form = each(lambda _: 0, daily)
+    layer: Graph = {}
+    operands = tiles.operands(layer, [*tiles.steps, Call(kernel, args)], token)
+    for (i, j), operand in zip(np.ndindex(len(days), len(rows)), operands, strict=True):
+        own = List(*(TaskRef((part.name, i, *[0] * (part.ndim - 1))) for part in parts))
+        layer[name, i, j, 0, 0] = Task((name, i, j, 0, 0), _map_tile, *operand, form, own)
+    graph = HighLevelGraph.from_collections(name, layer, parts + [tiles.array] * tiles.lazy)
+    chunks = (days, rows, (tiles.shape[2],), (slots,))
+    return da.Array(graph, name, chunks, meta=np.empty((0,) * 4, tiles.dtype))
+
+
+def _day_chunks(tiles: Tiles) -> tuple[int, ...]:
+    return tuple(s.days.stop - s.days.start for s in tiles.spans if s.rows.start == 0)
+
+
+def _field(result: Any, position: int) -> Array:
+    return Pieces(leaves(result)[position]).join()
+
+
+def _map_tile(tile: Array, span: Any, shared: list[Call], form: Any, parts: list[Array]) -> Array:
+    remaining = iter(parts)
+    return map_tile(tile, span, shared, each(lambda _: next(remaining), form))

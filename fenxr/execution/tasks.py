@@ -1,0 +1,119 @@
+"""What runs inside a task: the loop over a tile's blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fenxr.execution.threads import one_blas_thread
+from fenxr.execution.tiling import blocks
+from fenxr.numerics.passes import Array, Data, Slab, Span, T, add
+
+
+class Call(NamedTuple):
+    """A function of (block, span, *args), with its arguments."""
+
+    function: Callable[..., Any]
+    args: tuple[Any, ...]
+    #: Whether it is a procedure of (run, days, *args) instead.
+    by_day: bool = False
+
+    def __call__(self, block: Any, span: Span) -> Any:
+        args = (arg.cut(span).values if isinstance(arg, Slab) else arg for arg in self.args)
+        return self.function(block, span, *args)
+
+    def on_days(self, run: Data, days: slice) -> Any:
+        """Call a procedure. It passes its `per_row` arguments on, so they stay wrapped."""
+        span = Span(days, slice(0, run.shape[1]))
+        args = (arg.cut(span).values if _is_daily(arg) else arg for arg in self.args)
+        return self.function(run, days, *args)
+
+    def shared_part(self, span: Span) -> Call:
+        """Return the call with the arguments that all tiles of these rows have in common."""
+        return self._keeping(span, daily=False)
+
+    def own_part(self, span: Span) -> Call:
+        """Return the call with only its per-day arguments, cut to one tile."""
+        return self._keeping(span, daily=True)
+
+    def merge(self, other: Call) -> Call:
+        pairs = zip(self.args, other.args, strict=True)
+        return self._replace(args=tuple(own if arg is None else arg for arg, own in pairs))
+
+    def _keeping(self, span: Span, daily: bool) -> Call:
+        kept = (arg if _is_daily(arg) == daily else None for arg in self.args)
+        return self._replace(args=tuple(a.cut(span) if isinstance(a, Slab) else a for a in kept))
+
+
+def _is_daily(arg: Any) -> bool:
+    return isinstance(arg, Slab) and arg.axis == "days"
+
+
+@dataclass(frozen=True)
+class Resident:
+    """One block of whole days as `Data`. What is derived from it is kept, not made again."""
+
+    block: Any
+    span: Span
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    whole_days: bool = True
+
+    def total(self, kernel: Callable[..., T], *args: Any) -> T:
+        return Call(kernel, args)(self.block, self.span)
+
+    def derive(self, function: Callable[..., Any], *args: Any) -> Resident:
+        return replace(self, block=self.total(function, *args))
+
+    def by_day(self, procedure: Callable[..., T], *args: Any) -> T:
+        return Call(procedure, args).on_days(self, self.span.days)
+
+    def keep(self) -> Resident:
+        return self
+
+    def beside(self, array: Array) -> Resident:
+        whole = Span(slice(0, len(array)), slice(0, array.shape[1]))
+        return Resident(array, whole, array.shape, array.dtype)
+
+
+def working_dtype(dtype: np.dtype) -> np.dtype:
+    """Return float32 for float32 and whatever it holds exactly, and otherwise float64."""
+    return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
+
+
+def block_results(tile: Array, span: Span, calls: list[Call]) -> Iterator[Any]:
+    """Put each block of a tile through a chain of calls, and yield what the last one returns."""
+    dtype = working_dtype(tile.dtype)
+    for part in blocks(span, tile[0].size):
+        days = slice(part.days.start - span.days.start, part.days.stop - span.days.start)
+        block = np.ascontiguousarray(tile[days], dtype)
+        shape = block.shape
+        for call in calls:
+            if call.by_day:
+                block = call.on_days(Resident(block, part, shape, dtype), part.days)
+            else:
+                block = call(block, part)
+        yield block
+
+
+def sum_tile(tile: Array, span: Span, shared: list[Call], own: list[Call]) -> Any:
+    calls = [call.merge(other) for call, other in zip(shared, own, strict=True)]
+    with one_blas_thread():
+        try:
+            return reduce(add, block_results(tile, span, calls))
+        except Exception as error:
+            # The mark tells the driver that the tile was read, so the store is not at fault.
+            error.in_kernel = True  # type: ignore[attr-defined]
+            raise
+
+
+def map_tile(tile: Array, span: Span, shared: list[Call], daily: Any) -> Array:
+    """Return the blocks that the last call makes, given its days' part of `daily` as well."""
+    *steps, last = shared
+    calls = [*steps, last._replace(args=(Slab(daily, "days", span.days.start), *last.args))]
+    with one_blas_thread():
+        return np.concatenate(list(block_results(tile, span, calls)))

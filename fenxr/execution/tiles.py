@@ -1,0 +1,173 @@
+"""`Data` on a NumPy or Dask array: each pass is a fresh, flat graph that ends in a tree of sums."""
+
+from __future__ import annotations
+
+import math
+import uuid
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import Any
+
+import dask
+import dask.array as da
+import dask.threaded
+import numpy as np
+from dask.base import get_scheduler
+from dask.optimization import cull
+from dask.task_spec import DataNode, Task, TaskRef
+
+from fenxr.execution.reading import Source
+from fenxr.execution.tasks import Call, sum_tile, working_dtype
+from fenxr.execution.tiling import CACHE_BYTES, runs, tile_shape
+from fenxr.numerics.passes import Array, Pieces, Span, T, add
+
+Graph = dict[Any, Any]
+
+
+@dataclass
+class Meter:
+    """How many times the whole of the input has been read."""
+
+    passes: float = 0.0
+
+
+@dataclass(frozen=True)
+class Tiles:
+    """A (day, origin, destination, time) array that is read in passes. See `Data`."""
+
+    array: Array | da.Array
+    spans: list[Span]
+    #: For a Dask array, the tasks that read it, and each span's key among them.
+    reads: Graph
+    keys: list[Any]
+    source: Source | None = None
+    meter: Meter = field(default_factory=Meter)
+    #: What one pass adds to the meter.
+    cost: float = 1.0
+    steps: tuple[Call, ...] = ()
+
+    @classmethod
+    def of(
+        cls, array: Array | da.Array, source: Source | None = None, *, whole_days: bool = False
+    ) -> Tiles:
+        days, rows = tile_shape(array.shape)
+        rows = array.shape[1] if whole_days else rows
+        spans = [
+            Span(run, strip)
+            for run in runs(slice(0, array.shape[0]), days)
+            for strip in runs(slice(0, array.shape[1]), rows)
+        ]
+        if not isinstance(array, da.Array):
+            return cls(array, spans, {}, [])
+        (array,) = dask.optimize(array.rechunk((days, rows, -1, -1), method="tasks"))
+        keys = [(array.name, *index) for index in np.ndindex(array.numblocks)]
+        return cls(array, spans, dict(array.__dask_graph__()), keys, source)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self._days.stop - self._days.start, *self.array.shape[1:])
+
+    @property
+    def dtype(self) -> np.dtype:
+        return working_dtype(self.array.dtype)
+
+    @property
+    def whole_days(self) -> bool:
+        return self.spans[0].rows.stop == self.array.shape[1]
+
+    @property
+    def lazy(self) -> bool:
+        return bool(self.keys)
+
+    def total(self, kernel: Callable[..., T], *args: Any) -> T:
+        return self._run(Call(kernel, args))
+
+    def derive(self, function: Callable[..., Any], *args: Any) -> Tiles:
+        return replace(self, steps=(*self.steps, Call(function, args)))
+
+    def by_day(self, procedure: Callable[..., T], *args: Any) -> T:
+        call = Call(procedure, args, by_day=True)
+        if self.whole_days:
+            return self._run(call)
+        return reduce(add, (call.on_days(self._on(day), day) for day in runs(self._days, 1)))
+
+    def keep(self) -> Tiles:
+        if self.lazy or math.prod(self.shape) * self.dtype.itemsize > CACHE_BYTES / 4:
+            return self
+        return replace(self, array=self.total(_place).join(), steps=())
+
+    def beside(self, array: Array) -> Tiles:
+        return Tiles.of(array, whole_days=True)
+
+    def sample(self, days: Array) -> Tiles:
+        """Return some of the days. If they fit the cache, they are read once and kept."""
+        if len(days) == self.shape[0]:
+            return self
+        array, cost = self.array, len(days) / self.shape[0]
+        if isinstance(array, da.Array):
+            breaks = np.flatnonzero(np.diff(days) > 1) + 1
+            array = da.concatenate([array[run[0] : run[-1] + 1] for run in np.split(days, breaks)])
+            cost = self.source.share_read(days) if self.source else cost
+        else:
+            array = array[days]
+        sample = Tiles.of(array)
+        if sample.lazy and array.nbytes <= CACHE_BYTES:
+            # Persisted tiles keep their recipe, so a cluster can read a lost one again.
+            sample, self.meter.passes = Tiles.of(sample.array.persist()), self.meter.passes + cost
+            cost = 0.0
+        return replace(sample, meter=self.meter, cost=cost, steps=self.steps)
+
+    def operands(self, graph: Graph, calls: list[Call], token: str) -> Iterator[tuple]:
+        """Yield each tile's (values, span, shared calls), adding what they refer to to `graph`."""
+        for i, span in enumerate(self.spans):
+            shared = (f"parameters-{token}", span.rows.start)
+            if shared not in graph:
+                graph[shared] = DataNode(shared, [call.shared_part(span) for call in calls])
+            yield TaskRef(self.keys[i]) if self.lazy else self.array[span], span, TaskRef(shared)
+
+    @property
+    def _days(self) -> slice:
+        return slice(self.spans[0].days.start, self.spans[-1].days.stop)
+
+    def _on(self, day: slice) -> Tiles:
+        kept = [i for i, span in enumerate(self.spans) if span.days == day]
+        keys = [self.keys[i] for i in kept] if self.lazy else []
+        spans = [self.spans[i] for i in kept]
+        reads = cull(self.reads, keys)[0] if self.lazy else {}
+        return replace(self, spans=spans, keys=keys, reads=reads, cost=self.cost / self.shape[0])
+
+    def _run(self, last: Call) -> Any:
+        self.meter.passes += self.cost
+        calls = [*self.steps, last]
+        if not self.lazy:
+            if len(self.spans) == 1:
+                return sum_tile(self.array[self.spans[0]], self.spans[0], calls, calls)
+            # An array in memory stays where it is: sending it out would cost more than the pass.
+            return dask.threaded.get(*self._graph(calls))
+        # The per-day scores travel in the graph on purpose: scattered, they die with a worker.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+            try:
+                return get_scheduler(collections=[self.array])(*self._graph(calls))
+            except Exception as error:
+                if self.source and not hasattr(error, "in_kernel"):
+                    self.source.explain(error)
+                raise
+
+    def _graph(self, calls: list[Call]) -> tuple[Graph, Any]:
+        token, name = uuid.uuid4().hex, calls[-1].function.__name__.strip("_")
+        graph, level = dict(self.reads), []
+        for i, (tile, span, shared) in enumerate(self.operands(graph, calls, token)):
+            level.append(key := (f"{name}-{token}", i))
+            graph[key] = Task(key, sum_tile, tile, span, shared, [c.own_part(span) for c in calls])
+        while len(level) > 1:
+            sums = []
+            for left, right in zip(level[::2], level[1::2], strict=False):
+                sums.append(key := (f"sum-{token}", len(graph)))
+                graph[key] = Task(key, add, TaskRef(left), TaskRef(right))
+            level = sums + level[2 * len(sums) :]
+        return graph, level[0]
+
+
+def _place(block: Array, span: Span) -> Pieces:
+    return Pieces({(span.days.start, span.rows.start): block})

@@ -1,0 +1,41 @@
+"""How a tensor is cut: into tiles, one to a task, and each tile into blocks that suit the cache.
+
+The cuts depend on the shape alone. So does the order of every sum, which is why any chunking and
+any scheduler give the same fit.
+"""
+
+from __future__ import annotations
+
+import math
+
+from fenxr.numerics.passes import Span
+
+TILE_ENTRIES = 2**22
+BLOCK_ENTRIES = 2**18
+#: The most that is ever kept of the data between passes.
+CACHE_BYTES = 2**28
+
+# Small data are still cut into about this many tiles, so that several cores have work.
+_FEWEST_TILES = 8
+
+
+def tile_shape(shape: tuple[int, ...]) -> tuple[int, int]:
+    """Return the days and origin rows in a tile. Days are a power of two, so stores align."""
+    days, rows, *rest = shape
+    day = rows * math.prod(rest)
+    if day > TILE_ENTRIES:
+        return 1, max(TILE_ENTRIES // math.prod(rest), 1)
+    fitting = min(TILE_ENTRIES // day, max(days // _FEWEST_TILES, BLOCK_ENTRIES // day, 1))
+    return 2 ** int(math.log2(fitting)), rows
+
+
+def runs(whole: slice, length: int) -> list[slice]:
+    return [
+        slice(start, min(start + length, whole.stop))
+        for start in range(whole.start, whole.stop, length)
+    ]
+
+
+def blocks(span: Span, day_entries: int) -> list[Span]:
+    length = max(BLOCK_ENTRIES // day_entries, 1)
+    return [Span(days, span.rows) for days in runs(span.days, length)]
