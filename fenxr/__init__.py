@@ -1,0 +1,16 @@
+"""Functional-edged network models for xarray, Dask and Zarr.
+
+The names in `__all__` and the `flows.fen` accessor are public. All else may change.
+"""
+
+from importlib.metadata import version as _version
+
+from fenxr import accessor as _accessor  # noqa: F401 (registers `flows.fen`)
+from fenxr import datasets
+from fenxr.datasets._paper import simulate
+from fenxr.fitting import ConvergenceWarning, fit, select
+from fenxr.model import FEN, load
+from fenxr.operations import holdout
+
+__version__ = _version("fenxr")
+__all__ = ["FEN", "ConvergenceWarning", "datasets", "fit", "holdout", "load", "select", "simulate"]

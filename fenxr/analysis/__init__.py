@@ -1,0 +1,1 @@
+"""Choices made before a fit, and findings drawn from one. Private."""

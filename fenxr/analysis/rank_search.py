@@ -1,0 +1,118 @@
+"""The search over the paper's model: its two ranks and its smoothing, each fit starting warm."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fenxr.analysis.trials import MARGIN, Bench, Trial, Wanted, row
+from fenxr.numerics import plain
+from fenxr.numerics.conjugate_gradient import ConjugateGradient
+from fenxr.numerics.frames import Ranks
+from fenxr.numerics.iteration import iterate
+from fenxr.numerics.objective import Objective
+from fenxr.numerics.parameters import Scores
+from fenxr.numerics.passes import Array
+from fenxr.numerics.prediction import Estimate
+from fenxr.numerics.shosvd import survey
+from fenxr.numerics.smoothing import roughness_matrix
+from fenxr.numerics.tensor import Frame
+
+_MOST_COMMUNITIES = 64
+
+
+class RankSearch:
+    """A walk downhill in held-out error. `best` is the best trial so far."""
+
+    def __init__(self, bench: Bench, wanted: Wanted, max_iter: int) -> None:
+        self._bench, self._wanted, self._max_iter = bench, wanted._replace(n_patterns=0), max_iter
+        self._census, self._grams = survey(bench.train, wanted.n_communities or _MOST_COMMUNITIES)
+        self._most = min(len(bench.absent), _MOST_COMMUNITIES), len(self._census.seen_slots)
+        guess = _widest_gap(self._grams.nodes), _widest_gap(self._grams.times)
+        self.best = self._fit(self._ranks(*guess, 0.0), None)
+
+    def grow(self) -> None:
+        """Double the ranks while that pays."""
+        while self._attempt(lambda s, k, alpha: (2 * s, 2 * k, alpha)):
+            pass
+
+    def refine(self, max_iter: int) -> None:
+        """Tune one thing at a time, in ever finer steps, until nothing changes."""
+        if max_iter > self._max_iter:
+            self._max_iter = max_iter
+            self.best = self._fit(self.best.ranks, self.best.state)
+        for _ in range(4):
+            before = self.best
+            for fraction in (0.5, 0.15, 0.0):
+                for axis in (1, 0):
+                    self._walk(axis, fraction)
+            self._smooth()
+            if self.best is before:
+                break
+
+    def _walk(self, axis: int, fraction: float) -> None:
+        for sign in (1, -1):
+
+            def move(s: int, k: int, alpha: float, sign: int = sign) -> tuple[int, int, float]:
+                step = sign * max(round((s, k)[axis] * fraction / (1 + fraction * (sign < 0))), 1)
+                return (s, k + step, alpha) if axis else (s + step, k, alpha)
+
+            while self._attempt(move, simpler=sign < 0):
+                pass
+
+    def _smooth(self) -> None:
+        """Walk alpha from where the penalty is the prior that the present curves suggest."""
+        curves, times = self.best.state.curves, self._bench.times
+        roughness = np.vdot(curves, roughness_matrix(times) @ curves) / curves.size
+        if not self.best.error > 0 or not roughness > 0:
+            return
+        natural = self.best.error**2 / roughness
+        if self.best.ranks.smoothing.any():
+            self._attempt(lambda s, k, alpha: (s, k, 0.0), simpler=True)
+        else:
+            # The error may be flat over a wide range before it falls.
+            for factor in (1, 16, 256):
+                self._attempt(lambda s, k, alpha, to=natural * factor: (s, k, to))
+        for factor in (4, 1 / 4):
+            while self._attempt(lambda s, k, alpha, by=factor: (s, k, alpha * by)):
+                pass
+
+    def _attempt(self, move: Callable[..., tuple[int, int, float]], simpler: bool = False) -> bool:
+        ranks = self._ranks(*move(*row(self.best.ranks)[:3]))
+        if row(ranks) in self._bench.errors:
+            return False
+        trial = self._fit(ranks, self.best.state)
+        # Errors that differ only by rounding must not decide.
+        rounding = 100 * np.finfo(self._bench.train.dtype).eps * trial.parameters.shared.units.unit
+        allowance = (MARGIN * self.best.error + rounding) * (1 if simpler else -1)
+        if trial.error < self.best.error + allowance:
+            self.best = trial
+        return self.best is trial
+
+    def _ranks(self, s: int, k: int, alpha: float) -> Ranks:
+        s, k = (min(max(rank, 1), most) for rank, most in zip((s, k), self._most, strict=True))
+        return self._wanted.ranks(s, k, alpha, 0)
+
+    def _fit(self, ranks: Ranks, known: Frame | None) -> Trial[Frame]:
+        bench, census = self._bench, self._census
+        objective = Objective(bench.train, census, bench.times, ranks.smoothing)
+        solver = ConjugateGradient(objective)
+        start = plain.starting_point(objective, census, self._grams, ranks.n_communities, known, 3)
+        state = iterate(solver.step, solver.start(start), self._max_iter, 3e-4)
+        squares = objective.squared_error(state.point, state.progress.objective)
+        point = plain.finish(objective, state.point, census, bench.times, ranks.smoothing)
+        parameters = plain.as_parameters(point, squares, census, bench.absent, self._wanted.plain)
+        # The paper's model has its cores already. The default shrinks them.
+        scores = Estimate(Scores(point.core / parameters.shared.units.unit))
+        return bench.judge(ranks, parameters, point.frame, scores if self._wanted.plain else None)
+
+
+def _widest_gap(gram: Array) -> int:
+    """Return the number of eigenvalues above the largest drop, ignoring drops within the noise."""
+    values = np.linalg.eigvalsh(gram)[::-1]
+    floor = max(-2 * values[-1], 1e-6 * values[0])
+    if len(values) < 2 or not floor > 0:
+        return 1
+    lifted = values.clip(min=0) + floor
+    return int(np.argmax(lifted[:-1] / lifted[1:])) + 1

@@ -1,0 +1,47 @@
+"""`fenxr demo`: the main job from start to end, on data that come with the package."""
+
+from __future__ import annotations
+
+import tempfile
+import time
+
+import click
+import numpy as np
+import xarray as xr
+
+import fenxr
+from fenxr.io.writing import consolidating, storable
+
+_HIDDEN = 0.4
+
+
+@click.command()
+@click.option(
+    "--data",
+    type=click.Choice(["metro", "bengaluru"]),
+    default="metro",
+    show_default=True,
+    help="A simulated city, or Bengaluru's real metro flows.",
+)
+def demo(data: str) -> None:
+    """Hide some of a city's flows, fit the rest, and measure the error."""
+    flows = getattr(fenxr.datasets, data)()
+    sizes = flows.sizes
+    click.echo(flows.attrs.get("credit", "A simulated city: none of these trips is real."))
+    click.echo(f"{sizes['origin']} stations, {sizes['time']} slots a day, {sizes['day']} days.")
+    with tempfile.TemporaryDirectory() as folder:
+        with consolidating():
+            storable(flows.to_dataset().chunk(day=2)).to_zarr(f"{folder}/flows.zarr")
+        truth = xr.open_zarr(f"{folder}/flows.zarr")["flows"]
+        seen = fenxr.holdout(truth, _HIDDEN)
+        started = time.perf_counter()
+        model = seen.fen.fit(progress=True)
+        click.echo(f"Fitted from Zarr in {time.perf_counter() - started:.0f} s.\n\n{model}\n")
+
+        weekend = (seen.day.dt.dayofweek >= 5).rename("weekend")
+        sums, counts = seen.groupby(weekend).sum(), seen.notnull().groupby(weekend).sum()
+        average = (sums / counts.where(counts > 0)).fillna(0).sel(weekend=weekend)
+        click.echo(f"Root mean squared error on the {_HIDDEN:.0%} of entries that were hidden:")
+        for name, filled in (("fenxr", model.impute(seen)), ("weekday/weekend average", average)):
+            error = np.sqrt(float(((filled - truth).where(seen.isnull()) ** 2).mean()))
+            click.echo(f"  {name:25}{error:.3f} trips")

@@ -1,0 +1,1 @@
+"""Labelled arrays in and out: aligning them, reading records, and storing models. Private."""

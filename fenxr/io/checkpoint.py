@@ -1,0 +1,98 @@
+"""A fit's state in one file, replaced whole after each iteration."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import zipfile
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fenxr.io.atomic import PathLike, Target
+from fenxr.io.packing import pack, unpack
+from fenxr.numerics.passes import Array, T, leaves
+
+FORMAT_VERSION = 1
+
+
+def digest(value: Any) -> str:
+    """Return a short fingerprint of the arrays in nested named tuples."""
+    hashed = hashlib.sha256()
+    for array in leaves(value):
+        hashed.update(np.ascontiguousarray(array).data)
+    return hashed.hexdigest()[:16]
+
+
+class Checkpoint:
+    """Named states of one fit. Without a path it keeps nothing.
+
+    `settings` are what the fit depends on, as JSON. A file with other settings is refused.
+    """
+
+    def __init__(self, path: PathLike | None, settings: Mapping[str, Any]) -> None:
+        self._target = None if path is None else Target(path)
+        self._arrays: dict[str, Array] = {}
+        self._found: dict[str, Any] | None = None
+        self._settings: dict[str, Any] = {}
+        if self._target is not None and self._target.fs.exists(self._target.path):
+            self._read(self._target)
+        elif self._target is not None and self._target.local:
+            os.makedirs(os.path.dirname(self._target.path), exist_ok=True)
+        self.require({"format version": FORMAT_VERSION, **settings})
+
+    def require(self, settings: Mapping[str, Any]) -> None:
+        """Add to the settings, and refuse a file whose own differ."""
+        self._settings |= json.loads(json.dumps(settings))
+        if self._target is None or self._found is None:
+            return
+        for key, value in self._settings.items():
+            if (theirs := self._found.get(key)) != value:
+                cause = (
+                    f"other data: the {key.removeprefix('data ')} differ"
+                    if key.startswith("data ")
+                    else f"other settings: its {key} is {theirs!r}, not {value!r}"
+                )
+                raise ValueError(
+                    f"The checkpoint {self._target.name!r} is from a fit with {cause}. Repeat that "
+                    "fit's call to resume it, or delete the checkpoint to start anew."
+                )
+
+    def get(self, name: str, kind: type[T]) -> T | None:
+        stored = any(key.startswith(f"{name}.") for key in self._arrays)
+        return unpack(kind, self._arrays, name) if stored else None
+
+    def put(self, **states: tuple) -> None:
+        if (target := self._target) is None:
+            return
+        for name, state in states.items():
+            kept = {k: v for k, v in self._arrays.items() if not k.startswith(f"{name}.")}
+            self._arrays = kept | pack(state, name)
+        arrays: dict[str, Any] = {"settings": json.dumps(self._settings), **self._arrays}
+        partial = f"{target.path}.partial"
+        with target.fs.open(partial, "wb") as file:
+            np.savez(file, **arrays)
+            if target.local:
+                file.flush()
+                os.fsync(file.fileno())
+        (os.replace if target.local else target.fs.mv)(partial, target.path)
+
+    def _read(self, target: Target) -> None:
+        if target.fs.isdir(target.path):
+            if target.fs.ls(target.path):
+                raise IsADirectoryError(
+                    f"The checkpoint {target.name!r} is a folder. Give the path of a file."
+                )
+            target.fs.rmdir(target.path)
+            return
+        try:
+            with target.fs.open(target.path, "rb") as file, np.load(file) as stored:
+                self._arrays = dict(stored)
+            self._found = json.loads(self._arrays.pop("settings").item())
+        except (ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile) as error:
+            raise ValueError(
+                f"{target.name!r} is not a fenxr checkpoint, or is damaged. Delete it to start "
+                "anew, or choose another path."
+            ) from error

@@ -1,0 +1,102 @@
+"""Labels of nodes, times and days: checking them, matching them, and reading them as numbers."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fenxr.numerics.passes import Array
+
+
+def some(labels: pd.Index, most: int = 4) -> str:
+    """Return a few labels for a message."""
+    texts = (
+        labels[:most].astype(str)
+        if labels.dtype.kind in "mM"
+        else map(repr, labels[:most].tolist())
+    )
+    return ", ".join(texts) + (f" and {len(labels) - most} more" if len(labels) > most else "")
+
+
+def unique_index(coords: xr.Dataset, dim: Hashable) -> pd.Index:
+    labels = coords.indexes[dim]
+    if isinstance(labels, pd.MultiIndex):
+        raise ValueError(f"{dim!r} has a MultiIndex. Give it plain labels with `assign_coords`.")
+    if labels.hasnans:
+        raise ValueError(f"{dim!r} has a missing label. Name it, or drop that position.")
+    if labels.has_duplicates:
+        raise ValueError(
+            f"{dim!r} has duplicate labels: {some(labels[labels.duplicated()].unique())} repeated. "
+            f"Merge them with `groupby({dim!r}).sum(min_count=1)`, or `drop_duplicates({dim!r})`."
+        )
+    return labels
+
+
+def node_union(origins: pd.Index, destinations: pd.Index) -> pd.Index:
+    """Return the origins, then the nodes that are only ever destinations."""
+    origins, destinations = (pd.Index(labels.to_numpy()) for labels in (origins, destinations))
+    only = destinations[~destinations.isin(origins)]
+    if len(alike := only[only.astype(str).isin(origins.astype(str))]):
+        raise ValueError(
+            f"Origins ({origins.dtype}) and destinations ({destinations.dtype}) spell the same "
+            f"nodes in different types: {some(alike)}. Convert both with `astype(str)`."
+        )
+    return origins.append(only) if len(only) else origins
+
+
+def positions(labels: pd.Index, known: pd.Index, is_time: bool) -> Array:
+    """Return where each label is among the `known` ones, or -1."""
+    if not is_time:
+        return known.get_indexer(labels)
+    own, given = clock(known), clock(labels, known)
+    nearest = pd.Index(own).get_indexer(given, method="nearest")
+    # Computed times, such as 0.1 * 3, need not be equal to the last bit.
+    slack = 1e-4 * np.diff(own).min() if len(own) > 1 else 0.0
+    return np.where(np.abs(own[nearest] - given) <= slack, nearest, -1)
+
+
+def clock(times: pd.Index, like: pd.Index | None = None) -> Array:
+    """Return times as numbers. Those of a second index are read as the kind of `like`.
+
+    Datetimes count from the first midnight, so another date's clock times match a model's.
+    """
+    like = times if like is None else like
+    if (times.dtype.kind in "iuf") != (like.dtype.kind in "iuf"):
+        raise ValueError(
+            f"The model's times are {like.dtype}, such as {some(like, 1)}, but these are "
+            f"{times.dtype}: {some(times, 1)}. Give them in the model's kind."
+        )
+    if times.dtype.kind in "iuf":
+        return times.to_numpy(float)
+    try:
+        if isinstance(like, pd.DatetimeIndex) and times.dtype.kind != "m":
+            times = pd.DatetimeIndex(times)
+            times = times.tz_localize(like.tz) if times.tz is None else times
+            overlap = (
+                times.min().normalize() <= like.max() and times.max() >= like.min().normalize()
+            )
+            times = times - (like if overlap else times).min().normalize()
+        elif isinstance(times, pd.DatetimeIndex):
+            times = times - times.min().normalize()
+        elif times.dtype.kind != "m":
+            texts = pd.Index([str(label) for label in times])
+            times = pd.to_timedelta(texts.str.replace(r"^(\d+:\d\d)$", r"\1:00", regex=True))
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"Could not read {some(times)} as times. Use numbers, timedeltas or datetimes."
+        ) from error
+    return np.asarray(times / pd.Timedelta(seconds=1))
+
+
+def weekdays(days: pd.Index) -> Array:
+    """Return each day's weekday, from Monday at 0. Days that are not dates are all alike."""
+    if isinstance(days, pd.DatetimeIndex | pd.PeriodIndex):
+        return days.dayofweek.to_numpy(int)
+    try:
+        return np.array([datetime.date.fromisoformat(str(day)).weekday() for day in days])
+    except ValueError:
+        return np.zeros(len(days), int)

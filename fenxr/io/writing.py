@@ -1,0 +1,36 @@
+"""Writing a dataset to Zarr the one way that fenxr does."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import xarray as xr
+
+from fenxr.io.coords import plain_attrs
+
+
+def storable(dataset: xr.Dataset) -> xr.Dataset:
+    """Return a dataset with plain attrs, variable-length strings and no stale encoding."""
+    dataset = dataset.drop_encoding()
+    for name, variable in list(dataset.variables.items()):
+        if getattr(variable.dtype, "tz", None) is not None:
+            dataset[name] = (variable.dims, variable.to_index().tz_localize(None), variable.attrs)
+        elif variable.dtype.kind not in "biufmM":
+            dataset[name] = (
+                variable.dims,
+                variable.values.astype(str).astype(object),
+                variable.attrs,
+            )
+        dataset[name].attrs = plain_attrs(variable.attrs)
+    dataset.attrs = plain_attrs(dataset.attrs)
+    return dataset
+
+
+@contextmanager
+def consolidating() -> Iterator[None]:
+    """Silence Zarr's remark on consolidated metadata. xarray warns every reader who finds none."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        yield

@@ -1,0 +1,65 @@
+"""The outer loop of a fit: its history, progress bar, callback and checkpoint."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from fenxr.execution.tiles import Meter
+from fenxr.io.checkpoint import Checkpoint
+from fenxr.io.fitted import History
+from fenxr.numerics.iteration import S, stop_reason
+
+Callback = Callable[[dict[str, float]], object]
+
+
+@dataclass
+class Monitor:
+    meter: Meter
+    bar: tqdm
+    checkpoint: Checkpoint
+    callback: Callback | None = None
+    max_iter: int = 500
+    tol: float | None = None
+
+    def stage(self, name: str) -> None:
+        self.bar.set_description(name)
+
+    def tick(self) -> None:
+        self.bar.set_postfix(passes=f"{self.meter.passes:.0f}", refresh=False)
+        self.bar.update()
+
+    def run(
+        self, kind: type[S], start: Callable[[], S], step: Callable[[S], S], tol: float
+    ) -> tuple[S, History, str]:
+        """Iterate from the checkpoint, or else from `start()`. `tol` is the solver's default."""
+        self.stage("fitting")
+        tol = tol if self.tol is None else self.tol
+        state, history = self.checkpoint.get("state", kind), self.checkpoint.get("history", History)
+        if state is None or history is None:
+            state, history, reason = start(), History(*np.zeros((3, 0))), None
+        else:
+            self.meter.passes = float(history.passes[-1])
+            reason = stop_reason(state.progress, len(history.passes), self.max_iter, tol)
+        while reason is None:
+            state = step(state)
+            row = state.progress.objective, state.progress.gradient_norm, self.meter.passes
+            history = History._make(map(np.append, history, row))
+            self.checkpoint.put(state=state, history=history)  # type: ignore[arg-type]
+            self.tick()
+            record = {
+                "iteration": len(history.passes),
+                **dict(zip(History._fields, row, strict=True)),
+            }
+            asked_to_stop = self.callback is not None and self.callback(record) is True
+            reason = stop_reason(state.progress, len(history.passes), self.max_iter, tol)
+            reason = reason or ("callback" if asked_to_stop else None)
+        return state, history, reason
+
+
+def progress_bar(shown: bool) -> tqdm:
+    form = "{desc}{n} steps [{elapsed}{postfix}]"
+    return tqdm(desc="reading: ", disable=not shown, bar_format=form)

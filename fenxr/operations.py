@@ -1,0 +1,107 @@
+"""What can be done to flows without a model: hiding entries, and the SHOSVD."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Hashable, Mapping
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from fenxr import tables
+from fenxr.execution.lazy import map_tiles
+from fenxr.execution.threads import one_blas_thread
+from fenxr.io.inputs import as_tiles
+from fenxr.io.layout import Layout
+from fenxr.numerics import plain
+from fenxr.numerics.gaps import Hiding, hide
+from fenxr.numerics.passes import Array, Span
+from fenxr.numerics.shosvd import mean_unfolding_gram, projected_cores, survey
+from fenxr.numerics.tensor import Tucker, leading_vectors
+from fenxr.options import wanted_ranks, whole_number
+
+Gap = Literal["random", "edge-day", "node-day", "blackout"]
+_GAPS = ("random", "edge-day", "node-day", "blackout")
+
+
+def holdout(
+    flows: xr.DataArray,
+    fraction: float = 0.2,
+    *,
+    kind: Gap = "random",
+    seed: int = 0,
+    dims: Mapping[str, Hashable] | None = None,
+) -> xr.DataArray:
+    """Return `flows` with some entries hidden as NaN, to measure how well they are filled.
+
+    The result is lazy if `flows` is, and the same for any chunking and dimension order.
+
+    Parameters
+    ----------
+    flows : xarray.DataArray
+    fraction : float
+        About this share of the entries is hidden.
+    kind : {"random", "edge-day", "node-day", "blackout"}
+        Hide single entries, an edge for a whole day, all of a node's edges for a whole day, or a
+        run of slots on all edges on each day.
+    seed : int
+    dims : dict, optional
+        Your names for the dimensions, as for `fit`.
+
+    Examples
+    --------
+    >>> import fenxr
+    >>> seen = fenxr.holdout(fenxr.simulate().flows, 0.3)
+    >>> round(float(seen.isnull().mean()), 1)
+    0.3
+    """
+    layout = Layout.of(flows, dims)
+    if kind not in _GAPS:
+        raise ValueError(f"kind must be one of {_GAPS}, not {kind!r}.")
+    if not isinstance(fraction, numbers.Real) or not 0 <= fraction < 1:
+        raise ValueError(f"fraction must be at least 0 and under 1, such as 0.2, not {fraction!r}.")
+    tiles, slots = as_tiles(flows, layout), len(layout.times)
+    length = max(round(fraction * slots), 1)
+    share = length / slots if kind == "blackout" and fraction * slots >= 1 else fraction
+    hiding = Hiding(whole_number("seed", seed, 0), blackout_slots=length)
+    hiding = hiding._replace(**{kind.replace("-", "_"): share})  # type: ignore[arg-type]
+    seen = layout.restore(map_tiles(tiles, slots, _hidden, None, hiding))
+    return seen if tiles.lazy else seen.compute(scheduler="threads")
+
+
+def _hidden(block: Array, span: Span, _: None, hiding: Hiding) -> Array:
+    return hide(block, span, hiding)
+
+
+def shosvd(
+    flows: xr.DataArray,
+    n_communities: int,
+    n_basis: int,
+    rule: Literal["gram", "paper"],
+    dims: Mapping[str, Hashable] | None,
+) -> xr.Dataset:
+    layout = Layout.of(flows, dims)
+    s, k = whole_number("n_communities", n_communities, 1), whole_number("n_basis", n_basis, 1)
+    wanted_ranks(layout, s, k, 0.0, 0, plain=True)
+    if rule not in ("gram", "paper"):
+        raise ValueError(f"rule must be 'gram' or 'paper', not {rule!r}.")
+    data = as_tiles(flows, layout)
+    if rule == "paper" and not data.whole_days:
+        raise ValueError(
+            "rule='paper' adds each edge to its reverse, so it needs a whole day in one block, "
+            "and these days are too large. Use rule='gram'."
+        )
+    with one_blas_thread():
+        census, grams = survey(data, s)
+        frame = grams.frame(s, k)
+        if rule == "paper":
+            frame = frame._replace(nodes=leading_vectors(mean_unfolding_gram(data), s))
+        point = plain.canonical(Tucker(projected_cores(data, frame, census), *frame))
+    nodes, curves = (np.asarray(factor, data.dtype) for factor in point.frame)
+    arrays = (
+        tables.membership(nodes, layout),
+        tables.curves(curves, layout),
+        tables.core(point.core, layout),
+    )
+    return xr.Dataset({array.name: array for array in arrays})
