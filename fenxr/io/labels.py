@@ -14,11 +14,8 @@ from fenxr.numerics.passes import Array
 
 def some(labels: pd.Index, most: int = 4) -> str:
     """Return a few labels for a message."""
-    texts = (
-        labels[:most].astype(str)
-        if labels.dtype.kind in "mM"
-        else map(repr, labels[:most].tolist())
-    )
+    shown = labels[:most]
+    texts = map(str, shown.astype(str)) if shown.dtype.kind in "mM" else map(repr, shown.tolist())
     return ", ".join(texts) + (f" and {len(labels) - most} more" if len(labels) > most else "")
 
 
@@ -74,12 +71,7 @@ def clock(times: pd.Index, like: pd.Index | None = None) -> Array:
         return times.to_numpy(float)
     try:
         if isinstance(like, pd.DatetimeIndex) and times.dtype.kind != "m":
-            times = pd.DatetimeIndex(times)
-            times = times.tz_localize(like.tz) if times.tz is None else times
-            overlap = (
-                times.min().normalize() <= like.max() and times.max() >= like.min().normalize()
-            )
-            times = times - (like if overlap else times).min().normalize()
+            times = _on_dates_of(times, like) - like.min().normalize()
         elif isinstance(times, pd.DatetimeIndex):
             times = times - times.min().normalize()
         elif times.dtype.kind != "m":
@@ -92,10 +84,31 @@ def clock(times: pd.Index, like: pd.Index | None = None) -> Array:
     return np.asarray(times / pd.Timedelta(seconds=1))
 
 
+def _on_dates_of(times: pd.Index, like: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Return datetimes in the zone of `like`, moved by whole days if none is in its range."""
+    times = pd.DatetimeIndex(times.astype(str) if times.inferred_type == "time" else times)
+    times = times.tz_convert(like.tz) if times.tz and like.tz else times.tz_localize(like.tz)
+    if ((times >= like.min()) & (times <= like.max())).any():
+        return times
+    # By the wall clock, which a change to summer time does not move.
+    later = times.min().tz_localize(None) - like.min().tz_localize(None)
+    return times - pd.DateOffset(days=later.days)
+
+
+def ascending(times: pd.Index, dim: Hashable) -> pd.Index:
+    """Return the times in order. Labels that differ may still spell one time, as 7:00 and 07:00."""
+    numbers = pd.Index(clock(times))
+    if len(unusable := times[~np.isfinite(numbers)]):
+        raise ValueError(f"{dim!r} must be finite, but has {some(unusable)}. Drop that position.")
+    if len(repeated := times[numbers.duplicated(keep=False)]):
+        raise ValueError(f"{dim!r} has duplicate times: {some(repeated)}. Spell each one way.")
+    return times[numbers.argsort()]
+
+
 def weekdays(days: pd.Index) -> Array:
     """Return each day's weekday, from Monday at 0. Days that are not dates are all alike."""
     if isinstance(days, pd.DatetimeIndex | pd.PeriodIndex):
-        return days.dayofweek.to_numpy(int)
+        return days.day_of_week.to_numpy(int)
     try:
         return np.array([datetime.date.fromisoformat(str(day)).weekday() for day in days])
     except ValueError:
