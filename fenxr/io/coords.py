@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import json
+import math
 from typing import Any
 
 import numpy as np
@@ -47,15 +48,26 @@ def decode(values: Array, spec: dict[str, Any]) -> xr.Variable:
 
 def plain_attrs(attrs: dict) -> dict[str, Any]:
     """Return attrs as plain JSON. What has no such form becomes text."""
+    return {str(key): _plain(value) for key, value in attrs.items()}
 
-    def convert(value: Any) -> Any:
-        return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
-    text = json.dumps({str(key): value for key, value in attrs.items()}, default=convert)
-    return json.loads(text, parse_constant=str)
+def _plain(value: Any) -> Any:
+    match value:
+        case np.ndarray() | np.generic() if value.dtype.kind in "biufUO":
+            return _plain(value.tolist())
+        case dict():
+            return plain_attrs(value)
+        case list() | tuple():
+            return [_plain(part) for part in value]
+        case float() if math.isfinite(value):
+            return value
+        case str() | int() | None:
+            return value
+    return str(value)
 
 
 def _tagged(label: Any) -> Any:
+    label = None if label is pd.NA else label
     label = label.item() if isinstance(label, np.number | np.bool_) else label
     match label:
         case str() | int() | float() | None:
@@ -64,6 +76,10 @@ def _tagged(label: Any) -> Any:
             return ["tuple", *map(_tagged, label)]
         case bytes():
             return ["bytes", label.hex()]
+        case pd.Interval():
+            return ["interval", _tagged(label.left), _tagged(label.right), label.closed]
+        case datetime.timedelta():
+            return ["timedelta", pd.Timedelta(label).value]
         case pd.Period():
             return ["period", str(label.start_time), label.freqstr]
         case datetime.datetime():
@@ -82,8 +98,15 @@ def _untagged(value: Any) -> Any:
             return tuple(map(_untagged, parts))
         case ["bytes", text]:
             return bytes.fromhex(text)
+        case ["interval", *ends, closed]:
+            left, right = map(_untagged, ends)
+            return pd.Interval(left, right, closed)
+        case ["timedelta", nanoseconds]:
+            return pd.Timedelta(nanoseconds)
+        case ["datetime", text]:
+            return pd.Timestamp(text)
         case ["period", text, freq]:
             return pd.Period(text, freq)
-        case ["datetime" | "date" | "time" as kind, text]:
+        case ["date" | "time" as kind, text]:
             return getattr(datetime, kind).fromisoformat(text)
     return value

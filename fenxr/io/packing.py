@@ -21,7 +21,7 @@ def pack(value: Any, name: str) -> dict[str, Array]:
 
 def unpack(kind: type[T], arrays: Mapping[str, Array], name: str) -> T:
     """Rebuild a named tuple of this `kind`, from its annotations. A missing part is a KeyError."""
-    values = {}
+    values: dict[str, Any] = {}
     for field, hint in typing.get_type_hints(kind).items():
         key, options = f"{name}.{field}", (hint, *typing.get_args(hint))
         nested = next((option for option in options if hasattr(option, "_fields")), None)

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
 import xarray as xr
 
 from fenxr.io.coords import plain_attrs
@@ -18,14 +19,15 @@ def storable(dataset: xr.Dataset) -> xr.Dataset:
         if getattr(variable.dtype, "tz", None) is not None:
             dataset[name] = (variable.dims, variable.to_index().tz_localize(None), variable.attrs)
         elif variable.dtype.kind not in "biufmM":
-            dataset[name] = (
-                variable.dims,
-                variable.values.astype(str).astype(object),
-                variable.attrs,
-            )
+            texts = np.vectorize(_text, [object])(variable.values)
+            dataset[name] = (variable.dims, texts, variable.attrs)
         dataset[name].attrs = plain_attrs(variable.attrs)
     dataset.attrs = plain_attrs(dataset.attrs)
     return dataset
+
+
+def _text(label: object) -> str:
+    return label.decode(errors="replace") if isinstance(label, bytes) else str(label)
 
 
 @contextmanager
