@@ -19,8 +19,8 @@ from fenxr.execution.tiles import Tiles
 from fenxr.execution.tiling import tile_shape
 from fenxr.io.fitted import Fitted
 from fenxr.io.inputs import as_tiles
-from fenxr.io.labels import some
-from fenxr.io.layout import Layout
+from fenxr.io.labels import scalar_index, some
+from fenxr.io.layout import CORE_DIMS, Layout
 from fenxr.numerics import prediction
 from fenxr.numerics.parameters import Edges, Scores, Shared
 from fenxr.numerics.passes import Array, Span, per_day, per_row
@@ -62,11 +62,13 @@ class Days:
         if not isinstance(scores, xr.Dataset) or not set(names) <= set(scores.data_vars):
             raise ValueError(f"Expected the Dataset that `transform` returns, with {names}.")
         day, time = training.names["day"], training.names["time"]
+        scores = _aligned(scores, training)
         arrays = []
         for name, own in zip(names, model.scores or [model.tucker.core], strict=False):
-            dims = tables.CORE_DIMS if name == names[0] else (time, "pattern")
+            assert own is not None
+            dims = CORE_DIMS if name == names[0] else (time, "pattern")
             array = scores[name] if day in scores[name].dims else scores[name].expand_dims(day)
-            wanted = dict(zip(dims, np.shape(own)[1:], strict=True))
+            wanted = dict(zip(dims, own.shape[1:], strict=True))
             if dict(array.sizes) != {**wanted, day: array.sizes[day]}:
                 raise ValueError(
                     f"{name!r} has the sizes {dict(scores[name].sizes)}, but this model's are "
@@ -135,13 +137,31 @@ class Days:
         return result if self.lazy else result.compute(scheduler="threads")
 
 
+def _aligned(scores: xr.Dataset, training: Layout) -> xr.Dataset:
+    """Return scores in the model's order, and with its names where they have the standard ones."""
+    known, names = {*scores.dims, *scores.coords}, training.names
+    standard = [role for role in ("day", "time") if role in known and names[role] not in known]
+    scores = scores.rename({role: names[role] for role in standard})
+    for dim in {*CORE_DIMS, "pattern"} & set(scores.indexes):
+        scores = scores.sortby(dim)
+    return scores
+
+
+def _as_index(time: Any, own: pd.Index) -> pd.Index:
+    if np.ndim(time) > 1:
+        raise ValueError(f"time must have at most one dimension, not the shape {np.shape(time)}.")
+    if isinstance(time, xr.DataArray | xr.Variable):
+        time = time.to_index() if time.ndim else scalar_index(time, getattr(own, "tz", None))
+    if not np.ndim(time):
+        time = [time[()] if isinstance(time, np.ndarray) else time]
+    if not len(time):
+        raise ValueError("time is empty. Give at least one, or leave it out for the model's own.")
+    return pd.Index(time)
+
+
 def _resampling(layout: Layout, time: Any) -> tuple[pd.Index, Array]:
     """Return the times that were asked for, and the matrix that carries curves to them."""
-    times = pd.Index(
-        time if np.ndim(time) else [np.asarray(time)[()] if hasattr(time, "dims") else time]
-    )
-    if not len(times):
-        raise ValueError("time is empty. Give at least one, or leave it out for the model's own.")
+    times = _as_index(time, layout.times)
     own, wanted = layout.clock, layout.place(times)
     outside = ~((wanted >= own[0] - 1e-4) & (wanted <= own[-1] + 1e-4))
     if outside.any():

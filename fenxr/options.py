@@ -48,6 +48,8 @@ def wanted_ranks(
     r = _rank(
         "n_patterns", n_patterns, 0, most, "edges" if most == nodes**2 else "slots of all days"
     )
+    if not isinstance(plain, bool | np.bool_):
+        raise TypeError(f"plain must be True or False, not {plain!r}.")
     if plain and r:
         raise ValueError("The paper's model has no edge patterns. Leave out n_patterns, or plain.")
     alphas = _alphas(smoothing)
@@ -77,7 +79,10 @@ def _rank(name: str, value: Any, least: int, most: int, what: str) -> int | None
 def _alphas(smoothing: Any) -> Array | None:
     if isinstance(smoothing, str) and smoothing == "auto":
         return None
-    alphas = np.asarray(smoothing)
+    try:
+        alphas = np.asarray(smoothing)
+    except ValueError:
+        alphas = np.asarray(smoothing, object)
     if alphas.dtype.kind not in "iuf" or alphas.ndim > 1:
         raise ValueError(
             f"smoothing must be a number, one number for each basis curve, or 'auto', not "

@@ -10,10 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from fenxr.io.fitted import History, Search
-from fenxr.io.layout import Layout
+from fenxr.io.layout import CORE_DIMS, Layout
 from fenxr.numerics.passes import Array
-
-CORE_DIMS = ("origin_community", "destination_community", "basis")
 
 
 def numbered(array: xr.DataArray, name: str) -> xr.DataArray:

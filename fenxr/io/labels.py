@@ -84,6 +84,14 @@ def clock(times: pd.Index, like: pd.Index | None = None) -> Array:
     return np.asarray(times / pd.Timedelta(seconds=1))
 
 
+def scalar_index(scalar: xr.DataArray | xr.Variable, zone: datetime.tzinfo | None) -> pd.Index:
+    """Return one label as an index. xarray turns a datetime that it picks from a `zone` to UTC."""
+    labels = pd.Index(np.atleast_1d(scalar))
+    if zone is not None and isinstance(labels, pd.DatetimeIndex) and labels.tz is None:
+        return labels.tz_localize("UTC").tz_convert(zone)
+    return labels
+
+
 def _on_dates_of(times: pd.Index, like: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Return datetimes in the zone of `like`, moved by whole days if none is in its range."""
     times = pd.DatetimeIndex(times.astype(str) if times.inferred_type == "time" else times)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from typing import Any
 
 import dask.array as da
@@ -11,10 +12,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fenxr.io.labels import clock, node_union, positions, some, unique_index, weekdays
+from fenxr.io.labels import (
+    ascending,
+    clock,
+    node_union,
+    positions,
+    scalar_index,
+    some,
+    unique_index,
+    weekdays,
+)
 from fenxr.numerics.passes import Array
 
 ROLES = ("day", "origin", "destination", "time")
+CORE_DIMS = ("origin_community", "destination_community", "basis")
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,8 @@ class Layout:
     name: Hashable | None
     nodes: pd.Index
     times: pd.Index
+    #: The time zone of the model's days.
+    day_zone: tzinfo | None = None
 
     @classmethod
     def of(
@@ -57,10 +70,11 @@ class Layout:
             _check_positional(index["origin"], index["destination"], names)
         if model is None:
             nodes = node_union(index["origin"], index["destination"])
-            times = index["time"][np.argsort(clock(index["time"]))]
+            times = ascending(index["time"], names["time"])
         else:
             nodes, times = model.nodes, model.times
-        layout = cls(names, dims, coords, unlabelled, name, nodes, times)
+        zone = None if model is None else getattr(model.days, "tz", None)
+        layout = cls(names, dims, coords, unlabelled, name, nodes, times, zone)
         layout._positions()
         return layout
 
@@ -73,7 +87,7 @@ class Layout:
         day = self.coords.coords.get(self.names["day"])
         if day is None:
             return pd.RangeIndex(1)
-        return day.to_index() if self.has_days else pd.Index(np.atleast_1d(day))
+        return day.to_index() if self.has_days else scalar_index(day, self.day_zone)
 
     @property
     def kinds(self) -> Array:
@@ -114,7 +128,7 @@ class Layout:
         time, coords, where = self.names["time"], self.coords, self._positions()
         if times is not None:
             del where[time]
-            coords = coords.drop_dims(time).assign_coords({time: times.rename(time)})
+            coords = coords.drop_dims([time]).assign_coords({time: times.rename(time)})
         for dim, wanted in where.items():
             if not np.array_equal(wanted, np.arange(array.sizes[dim])):
                 array = array.isel({dim: wanted})
@@ -139,7 +153,7 @@ class Layout:
     def on_days_of(self, scores: xr.DataArray) -> Layout:
         """Return this layout, but with the days of `scores`."""
         day = self.names["day"]
-        coords = self.coords.drop_dims(day, errors="ignore").drop_vars(day, errors="ignore")
+        coords = self.coords.drop_dims([day], errors="ignore").drop_vars([day], errors="ignore")
         own = {name: c for name, c in scores.coords.items() if c.dims == (day,) or name == day}
         dims, unlabelled = self.dims, tuple(dim for dim in self.unlabelled if dim != day)
         if day not in scores.dims:
@@ -202,17 +216,20 @@ def _check_array(flows: xr.DataArray) -> None:
 def _names(
     flows: xr.DataArray, dims: Mapping[str, Hashable], model: Layout | None
 ) -> dict[str, Hashable]:
+    usage = f"`dims` maps the roles {ROLES} to your names, as in dims={{'origin': 'src'}}."
+    if not isinstance(dims, Mapping):
+        raise TypeError(f"{usage} It cannot be a {type(dims).__name__}.")
     if unknown := [role for role in dims if role not in ROLES]:
-        raise ValueError(
-            f"`dims` maps the roles {ROLES} to your names, as in dims={{'origin': 'src'}}. "
-            f"{unknown[0]!r} is not a role."
-        )
+        raise ValueError(f"{usage} {unknown[0]!r} is not a role.")
     names: dict[str, Hashable] = {role: dims.get(role, role) for role in ROLES}
     if model is not None:
         known = {*flows.dims, *flows.coords}
         names |= {r: name for r, name in model.names.items() if name in known or r not in known}
     if len(set(names.values())) < len(ROLES):
         raise ValueError(f"Two roles share one dimension in {names}. Give each its own in `dims`.")
+    for name in (names["day"], names["time"]):
+        if name in (*CORE_DIMS, "node", "community", "pattern"):
+            raise ValueError(f"{name!r} names one of the model's own dimensions. Rename yours.")
     for role, name in names.items():
         if name not in flows.dims and (
             role != "day" or (role in dims and name not in flows.coords)
