@@ -21,7 +21,8 @@ class FEN:
     """A fitted functional-edged network model. `fenxr.fit` and `fenxr.load` return one.
 
     Methods that take `flows` accept the training days or new ones, and match nodes and times by
-    label. Their results are lazy if `flows` is.
+    label. Their results are lazy if `flows` is. Only days too large for one task, of over four
+    million entries, have their small scores computed at the call.
 
     Examples
     --------
@@ -181,16 +182,20 @@ class FEN:
             )
         return rows
 
+    @property
+    def _title(self) -> str:
+        return "fenxr.FEN" if self._layout.name is None else f"fenxr.FEN {self._layout.name}"
+
     def __repr__(self) -> str:
         rows = (f"  {name + ':':16}{text}" for name, text in self._summary().items())
-        return "\n".join([f"<fenxr.FEN {self._layout.name or ''}".rstrip() + ">", *rows])
+        return "\n".join([f"<{self._title}>", *rows])
 
     def _repr_html_(self) -> str:
         cell = "<tr><th style='text-align:left'>{}</th><td style='text-align:left'>{}</td></tr>"
         rows = "".join(cell.format(*map(html.escape, row)) for row in self._summary().items())
         factors = xr.Dataset({"membership": self.membership, "curves": self.curves})
         details = f"<details><summary>Factors</summary>{factors._repr_html_()}</details>"
-        return f"<div><b>fenxr.FEN</b><table>{rows}</table>{details}</div>"
+        return f"<div><b>{html.escape(self._title)}</b><table>{rows}</table>{details}</div>"
 
 
 def load(path: PathLike) -> FEN:

@@ -65,7 +65,7 @@ def holdout(
     length = max(round(fraction * slots), 1)
     share = length / slots if kind == "blackout" and fraction * slots >= 1 else fraction
     hiding = Hiding(whole_number("seed", seed, 0), blackout_slots=length)
-    hiding = hiding._replace(**{kind.replace("-", "_"): share})  # type: ignore[arg-type]
+    hiding = hiding._replace(**{kind.replace("-", "_"): share})
     seen = layout.restore(map_tiles(tiles, slots, _hidden, None, hiding))
     return seen if tiles.lazy else seen.compute(scheduler="threads")
 

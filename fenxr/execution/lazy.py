@@ -31,7 +31,7 @@ def map_days(tiles: Tiles, like: Any, procedure: Callable[..., Any], *args: Any)
     for i, (tile, span, shared) in enumerate(tiles.operands(layer, calls, token)):
         own = [call.own_part(span) for call in calls]
         layer[name, i] = Task((name, i), sum_tile, tile, span, shared, own)
-    graph = HighLevelGraph.from_collections(name, layer, [tiles.array] if tiles.lazy else [])
+    graph = HighLevelGraph.from_collections(name, layer, _sources(tiles))
     results = da.Array(graph, name, (_day_chunks(tiles),), meta=np.empty(0, object))
     positions = iter(range(len(leaves(like))))
 
@@ -65,9 +65,13 @@ def map_tiles(
     for (i, j), operand in zip(np.ndindex(len(days), len(rows)), operands, strict=True):
         own = List(*(TaskRef((part.name, i, *[0] * (part.ndim - 1))) for part in parts))
         layer[name, i, j, 0, 0] = Task((name, i, j, 0, 0), _map_tile, *operand, form, own)
-    graph = HighLevelGraph.from_collections(name, layer, parts + [tiles.array] * tiles.lazy)
+    graph = HighLevelGraph.from_collections(name, layer, parts + _sources(tiles))
     chunks = (days, rows, (tiles.shape[2],), (slots,))
     return da.Array(graph, name, chunks, meta=np.empty((0,) * 4, tiles.dtype))
+
+
+def _sources(tiles: Tiles) -> list[Any]:
+    return [tiles.array] if tiles.lazy else []
 
 
 def _day_chunks(tiles: Tiles) -> tuple[int, ...]:
