@@ -199,5 +199,7 @@ def _bounds(
     deviation = prediction.deviation(block, span, edges, known, shared)
     lower = flows + deviation * np.minimum(calibration.quantile((1 - level) / 2, flows), 0)
     upper = flows + deviation * np.maximum(calibration.quantile((1 + level) / 2, flows), 0)
-    lower = np.maximum(lower, 0) if shared.units.non_negative else lower
+    if shared.units.non_negative:
+        # A bound a hair above zero would shut out the commonest value of a quiet edge.
+        lower = np.where(lower < deviation / 4, 0, lower)
     return np.concatenate([lower, upper], axis=3, dtype=block.dtype)

@@ -104,7 +104,7 @@ def fit(
             f"init must be a fitted model, not {type(init).__name__}. Open a saved one with "
             "`fenxr.load`."
         )
-    start = init and Start.of_model(init._fitted, init._layout, layout, wanted)
+    start = Start.of_model(init._fitted, init._layout, layout, wanted) if init else None
     if start is not None:
         wanted = wanted._replace(n_patterns=start.ranks.n_patterns)
     edges, data = absent_edges(absent, layout), as_tiles(flows, layout)

@@ -57,7 +57,7 @@ class Job:
         else:
             # Any Tucker fit then starts from the search's frame, and has no use for Grams.
             self.census = take_census(self.data)[0]
-            self.grams = Grams(*np.zeros((2, nodes, nodes)), np.zeros((slots, slots)))
+            self.grams = Grams._make(np.zeros((n, n)) for n in (nodes, nodes, slots))
         found = {
             "data gaps": digest(self.census.slots),
             "data values": digest(self.census.checksums),
@@ -120,7 +120,9 @@ class Job:
         point = plain.finish(objective, point, census, times, ranks.smoothing)
         parameters = plain.as_parameters(point, squares, census, self.absent, self.wanted.plain)
         if not self.wanted.plain:
-            point = point._replace(core=self._score(parameters, point.frame, history).core)
+            core = self._score(parameters, point.frame, history).core
+            assert core is not None
+            point = point._replace(core=core)
         return point, parameters, None, history, reason
 
     def _fit_patterns(self, ranks: Ranks, parameters: Parameters) -> Result:

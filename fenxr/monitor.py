@@ -54,7 +54,8 @@ class Monitor:
                 "iteration": len(history.passes),
                 **dict(zip(History._fields, row, strict=True)),
             }
-            asked_to_stop = self.callback is not None and self.callback(record) is True
+            answer = self.callback and self.callback(record)
+            asked_to_stop = answer is True or answer is np.True_
             reason = stop_reason(state.progress, len(history.passes), self.max_iter, tol)
             reason = reason or ("callback" if asked_to_stop else None)
         return state, history, reason

@@ -29,12 +29,15 @@ class RankSearch:
         self._bench, self._wanted, self._max_iter = bench, wanted._replace(n_patterns=0), max_iter
         self._census, self._grams = survey(bench.train, wanted.n_communities or _MOST_COMMUNITIES)
         self._most = min(len(bench.absent), _MOST_COMMUNITIES), len(self._census.seen_slots)
+        # Errors that differ only by rounding must not decide.
+        size = np.sqrt(self._census.energy / self._census.n_observed)
+        self._rounding = 100 * np.finfo(bench.train.dtype).eps * size
         guess = _widest_gap(self._grams.nodes), _widest_gap(self._grams.times)
         self.best = self._fit(self._ranks(*guess, 0.0), None)
 
     def grow(self) -> None:
         """Double the ranks while that pays."""
-        while self._attempt(lambda s, k, alpha: (2 * s, 2 * k, alpha)):
+        while self._attempt(lambda s, k, alpha: (2 * s, 2 * k, alpha), self._gains):
             pass
 
     def refine(self, max_iter: int) -> None:
@@ -42,13 +45,13 @@ class RankSearch:
         if max_iter > self._max_iter:
             self._max_iter = max_iter
             self.best = self._fit(self.best.ranks, self.best.state)
-        for _ in range(4):
+        for round_ in range(4):
             before = self.best
             for fraction in (0.5, 0.15, 0.0):
                 for axis in (1, 0):
                     self._walk(axis, fraction)
             self._smooth()
-            if self.best is before:
+            if row(self.best.ranks)[:2] == row(before.ranks)[:2] and round_:
                 break
 
     def _walk(self, axis: int, fraction: float) -> None:
@@ -58,40 +61,49 @@ class RankSearch:
                 step = sign * max(round((s, k)[axis] * fraction / (1 + fraction * (sign < 0))), 1)
                 return (s, k + step, alpha) if axis else (s + step, k, alpha)
 
-            while self._attempt(move, simpler=sign < 0):
+            while self._attempt(move, self._holds if sign < 0 else self._gains):
                 pass
 
     def _smooth(self) -> None:
-        """Walk alpha from where the penalty is the prior that the present curves suggest."""
+        """Start where the penalty is the prior that the curves suggest; leave only on evidence."""
         curves, times = self.best.state.curves, self._bench.times
         roughness = np.vdot(curves, roughness_matrix(times) @ curves) / curves.size
         if not self.best.error > 0 or not roughness > 0:
             return
-        natural = self.best.error**2 / roughness
-        if self.best.ranks.smoothing.any():
-            self._attempt(lambda s, k, alpha: (s, k, 0.0), simpler=True)
-        else:
-            # The error may be flat over a wide range before it falls.
-            for factor in (1, 16, 256):
-                self._attempt(lambda s, k, alpha, to=natural * factor: (s, k, to))
-        for factor in (4, 1 / 4):
-            while self._attempt(lambda s, k, alpha, by=factor: (s, k, alpha * by)):
+        natural = float(f"{self.best.error**2 / roughness:.1g}")
+        self._attempt(lambda s, k, alpha: (s, k, natural), lambda new, old: not old.beats(new))
+        self._attempt(lambda s, k, alpha: (s, k, 0.0), Trial.beats)
+        # The error may be flat over a wide range before it falls.
+        for ratio in (16, 256, 4, 1 / 4):
+            while self._attempt(lambda s, k, alpha, by=ratio: (s, k, alpha * by), Trial.beats):
                 pass
 
-    def _attempt(self, move: Callable[..., tuple[int, int, float]], simpler: bool = False) -> bool:
+    def _attempt(
+        self, move: Callable[..., tuple[int, int, float]], accept: Callable[[Trial, Trial], bool]
+    ) -> bool:
         ranks = self._ranks(*move(*row(self.best.ranks)[:3]))
-        if row(ranks) in self._bench.errors:
+        if row(ranks) in self._bench.errors or self._is_too_free(ranks):
             return False
         trial = self._fit(ranks, self.best.state)
-        # Errors that differ only by rounding must not decide.
-        rounding = 100 * np.finfo(self._bench.train.dtype).eps * trial.parameters.shared.units.unit
-        allowance = (MARGIN * self.best.error + rounding) * (1 if simpler else -1)
-        if trial.error < self.best.error + allowance:
+        if accept(trial, self.best):
             self.best = trial
         return self.best is trial
 
+    def _gains(self, new: Trial, old: Trial) -> bool:
+        return new.error < old.error * (1 - MARGIN) - self._rounding
+
+    def _holds(self, new: Trial, old: Trial) -> bool:
+        return new.error < old.error * (1 + MARGIN) + self._rounding
+
+    def _is_too_free(self, ranks: Ranks) -> bool:
+        """Whether a step up would give a day's core over half as many entries as the day shows."""
+        size, now = (r.n_communities**2 * r.n_basis for r in (ranks, self.best.ranks))
+        return size > max(now, self._census.n_observed / len(self._census.seen_days) / 2)
+
     def _ranks(self, s: int, k: int, alpha: float) -> Ranks:
         s, k = (min(max(rank, 1), most) for rank, most in zip((s, k), self._most, strict=True))
+        # The cores have no more than this many curves to tell apart.
+        k = min(k, (self._wanted.n_communities or s) ** 2 * len(self._census.seen_days))
         return self._wanted.ranks(s, k, alpha, 0)
 
     def _fit(self, ranks: Ranks, known: Frame | None) -> Trial[Frame]:
@@ -103,9 +115,8 @@ class RankSearch:
         squares = objective.squared_error(state.point, state.progress.objective)
         point = plain.finish(objective, state.point, census, bench.times, ranks.smoothing)
         parameters = plain.as_parameters(point, squares, census, bench.absent, self._wanted.plain)
-        # The paper's model has its cores already. The default shrinks them.
         scores = Estimate(Scores(point.core / parameters.shared.units.unit))
-        return bench.judge(ranks, parameters, point.frame, scores if self._wanted.plain else None)
+        return bench.judge(ranks, parameters, point.frame, scores)
 
 
 def _widest_gap(gram: Array) -> int:

@@ -9,9 +9,8 @@ import numpy as np
 
 from fenxr.analysis.pattern_search import search_patterns
 from fenxr.analysis.rank_search import RankSearch
-from fenxr.analysis.trials import MARGIN, Bench, Trial, Wanted, row
+from fenxr.analysis.trials import Bench, Trial, Wanted, row
 from fenxr.io.fitted import Search
-from fenxr.numerics.average import average_error
 from fenxr.numerics.census import Census
 from fenxr.numerics.frames import Ranks
 from fenxr.numerics.parameters import Parameters, Units
@@ -20,9 +19,8 @@ from fenxr.numerics.prediction import Calibration
 
 _SAMPLE_ENTRIES = 2**25
 _SAMPLE_DAYS = 14, 64
-# Up to this size the paper's model is always searched in full. Above it, a rough fit must first
-# come within this factor of the patterns' error.
-_SMALL_ENTRIES = 2**19
+# On large data, the paper's model is searched in full only if a rough fit comes within this
+# factor of the patterns' error.
 _CONTENDER = 1.15
 
 
@@ -50,7 +48,7 @@ def sample_days(census: Census, day_entries: int) -> Array:
 
 def units_of(census: Census) -> Units:
     """Return the units in which edge patterns are fitted."""
-    mean, square = census.total / census.count, census.energy / census.count
+    mean, square = census.total / census.n_observed, census.energy / census.n_observed
     deviation = math.sqrt(max(square - mean**2, 0.0))
     if abs(mean) > 10 * deviation:
         # Readings around a large offset. The spread is floored where the sums stop resolving it.
@@ -62,21 +60,26 @@ def units_of(census: Census) -> Units:
 
 def choose(bench: Bench, wanted: Wanted, units: Units, seed: int) -> Choice:
     best: Trial | None = None
-    if wanted.n_patterns != 0:
+    # A pattern across only a few edges is no more than their noise.
+    if wanted.n_patterns or (wanted.n_patterns is None and (~bench.absent).sum() >= 4):
         best = search_patterns(bench, wanted, units, seed)
     if not wanted.n_patterns:
-        in_full = best is None or math.prod(bench.train.shape) <= _SMALL_ENTRIES
+        in_full = best is None or bench.is_small
         search = RankSearch(bench, wanted, max_iter=30 if in_full else 4)
         search.grow()
         if best is None or in_full or search.best.error < _CONTENDER * best.error:
             search.refine(max_iter=30)
-        if best is None or search.best.error < best.error * (1 + MARGIN):
-            best = search.best
+            found = search.best
+            if not wanted.plain:
+                # The search judged least-squares cores, and the default shrinks them.
+                found = bench.judge(found.ranks, found.parameters, found.state)
+            if best is None or found.beats(best):
+                best = found
     assert best is not None
     tried = Search(
         np.array(list(bench.errors)),
         np.array(list(bench.errors.values())),
         list(bench.errors).index(row(best.ranks)),
-        average_error(bench.train, bench.test, bench.kinds),
+        bench.average_error,
     )
     return Choice(best.ranks, best.parameters, bench.calibrate(best.parameters), tried)

@@ -5,24 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from fenxr.numerics.average import average_error
 from fenxr.numerics.census import Census
 from fenxr.numerics.frames import Ranks
 from fenxr.numerics.gaps import hide, like_own_gaps, only_hidden
 from fenxr.numerics.parameters import Edges, Parameters, Shared
 from fenxr.numerics.passes import Array, Data, Pieces, Span, each, per_day, per_row
 from fenxr.numerics.prediction import Calibration, Estimate, deviation, estimate, flows
-from fenxr.numerics.tensor import squared_norm, zero_gaps
 
 S = TypeVar("S")
 
 _HELD_OUT = 0.1
 # With fewer observed entries than this, none can be spared.
 _FEWEST_ENTRIES = 40
-_MOST_CALIBRATION_ENTRIES = 400_000
+_SMALL_ENTRIES = 2**19
+_MOST_KEPT_ERRORS = 400_000
 #: A larger model must lower the error by this fraction, and a smaller one may raise it as much.
 MARGIN = 1e-3
 
@@ -52,6 +54,16 @@ class Trial(NamedTuple, Generic[S]):
     error: float
     parameters: Parameters
     state: S  # what a later fit can start from
+    squares: Array  # of a fixed sample of the errors
+
+    def beats(self, other: Trial) -> bool:
+        """Whether this is better by more than chance explains, entry by entry.
+
+        With heavy tails or rare events, a few held-out entries decide the error.
+        """
+        gains = other.squares - self.squares
+        clear = len(gains) > 1 and gains.mean() > 2 * gains.std() / math.sqrt(len(gains))
+        return bool(clear and self.error < other.error * (1 - MARGIN))
 
 
 def row(ranks: Ranks) -> tuple[int, int, float, int]:
@@ -82,10 +94,19 @@ class Bench:
         seed: int,
         tick: Callable[[], None],
     ) -> Bench:
-        fraction = _HELD_OUT if census.count >= _FEWEST_ENTRIES else 0.0
+        fraction = _HELD_OUT if census.n_observed >= _FEWEST_ENTRIES else 0.0
         hiding = like_own_gaps(census, absent, fraction, seed)
         train, test = data.derive(hide, hiding).keep(), data.derive(only_hidden, hiding).keep()
-        return cls(train, test, fraction * census.count, times, kinds, absent, tick)
+        return cls(train, test, fraction * census.n_observed, times, kinds, absent, tick)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether every candidate can be tried in about a second."""
+        return math.prod(self.train.shape) <= _SMALL_ENTRIES
+
+    @cached_property
+    def average_error(self) -> float:
+        return average_error(self.train, self.test, self.kinds)
 
     def judge(
         self, ranks: Ranks, parameters: Parameters, state: S, known: Estimate | None = None
@@ -93,17 +114,21 @@ class Bench:
         """Record and return a fit's root mean squared error on the held-out entries."""
         shared, edges = parameters
         known = known or self._estimate(parameters, with_variances=False)
-        squares, count = self.test.total(_error, per_row(edges), per_day(known), shared)
+        args = per_row(edges), per_day(known), shared, self._stride
+        squares, count, some = self.test.total(_error, *args)
         error = self.errors[row(ranks)] = math.sqrt(squares / count) if count else math.nan
         self.tick()
-        return Trial(ranks, error, parameters, state)
+        return Trial(ranks, error, parameters, state, _in_order(some))
 
     def calibrate(self, parameters: Parameters) -> Calibration:
         shared, edges = parameters
         known = self._estimate(parameters, with_variances=True)
-        stride = math.ceil(self.n_held_out / _MOST_CALIBRATION_ENTRIES) or 1
-        found = self.test.total(_standardised, per_row(edges), per_day(known), shared, stride)
-        return Calibration.of(*np.concatenate([found[key] for key in sorted(found)], axis=1))
+        args = per_row(edges), per_day(known), shared, self._stride
+        return Calibration.of(*_in_order(self.test.total(_standardised, *args)))
+
+    @property
+    def _stride(self) -> int:
+        return math.ceil(self.n_held_out / _MOST_KEPT_ERRORS) or 1
 
     def _estimate(self, parameters: Parameters, with_variances: bool) -> Estimate:
         shared, edges = parameters
@@ -111,11 +136,17 @@ class Bench:
         return each(Pieces.join, self.train.by_day(estimate, *args))
 
 
+def _in_order(found: Pieces) -> Array:
+    return np.concatenate([found[key] for key in sorted(found)], axis=-1)
+
+
 def _error(
-    block: Array, span: Span, edges: Edges, known: Estimate, shared: Shared
-) -> tuple[float, int]:
+    block: Array, span: Span, edges: Edges, known: Estimate, shared: Shared, stride: int
+) -> tuple[float, int, Pieces]:
     residual = flows(block, span, edges, known.scores, shared) - block
-    return squared_norm(zero_gaps(residual)), int(np.count_nonzero(block == block))
+    squares = residual[block == block].astype(np.float64) ** 2
+    some = Pieces({(span.days.start, span.rows.start): squares[::stride].copy()})
+    return float(squares.sum()), len(squares), some
 
 
 def _standardised(

@@ -38,7 +38,7 @@ def demo(data: str) -> None:
         model = seen.fen.fit(progress=True)
         click.echo(f"Fitted from Zarr in {time.perf_counter() - started:.0f} s.\n\n{model}\n")
 
-        weekend = (seen.day.dt.dayofweek >= 5).rename("weekend")
+        weekend = (seen.day.dt.dayofweek >= 5).astype(int).rename("weekend")
         sums, counts = seen.groupby(weekend).sum(), seen.notnull().groupby(weekend).sum()
         average = (sums / counts.where(counts > 0)).fillna(0).sel(weekend=weekend)
         click.echo(f"Root mean squared error on the {_HIDDEN:.0%} of entries that were hidden:")

@@ -35,7 +35,7 @@ class Source:
     @property
     def chunks(self) -> tuple[int, ...]:
         pairs = zip(self.array.chunksize, self.stored, self.array.shape, strict=True)
-        return tuple(min(max(chunk, stored), size) for chunk, stored, size in pairs)
+        return tuple(int(min(max(chunk, stored), size)) for chunk, stored, size in pairs)
 
     def share_read(self, days: Array) -> float:
         """Return the share of the store that must be read to get these days."""

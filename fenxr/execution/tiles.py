@@ -60,9 +60,9 @@ class Tiles:
         ]
         if not isinstance(array, da.Array):
             return cls(array, spans, {}, [])
-        (array,) = dask.optimize(array.rechunk((days, rows, -1, -1), method="tasks"))
-        keys = [(array.name, *index) for index in np.ndindex(array.numblocks)]
-        return cls(array, spans, dict(array.__dask_graph__()), keys, source)
+        (tiled,) = dask.optimize(array.rechunk((days, rows, -1, -1), method="tasks"))
+        keys = [(tiled.name, *index) for index in np.ndindex(tiled.numblocks)]
+        return cls(tiled, spans, dict(tiled.__dask_graph__()), keys, source)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -112,7 +112,7 @@ class Tiles:
         else:
             array = array[days]
         sample = Tiles.of(array)
-        if sample.lazy and array.nbytes <= CACHE_BYTES:
+        if isinstance(sample.array, da.Array) and array.nbytes <= CACHE_BYTES:
             # Persisted tiles keep their recipe, so a cluster can read a lost one again.
             sample, self.meter.passes = Tiles.of(sample.array.persist()), self.meter.passes + cost
             cost = 0.0

@@ -27,7 +27,7 @@ class Census(NamedTuple):
     minimum: float
 
     @property
-    def count(self) -> float:
+    def n_observed(self) -> float:
         return float(self.slots.sum())
 
     @property
@@ -60,7 +60,7 @@ def take_census(data: Data, kernel: Callable[..., T] | None = None, *args: Any) 
     census = Census._make(
         (*(pieces.join(np.int64) for pieces in counts), total, energy, least.value)
     )
-    if census.count == 0:
+    if census.n_observed == 0:
         raise ValueError(
             "Nothing is observed: every entry of the flows is NaN or on an absent edge. "
             "NaN means unobserved; use 0 where nothing flowed."

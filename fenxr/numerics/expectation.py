@@ -33,9 +33,9 @@ class EdgeSums(NamedTuple):
 
 
 class CoreSums(NamedTuple):
-    squares: Array
-    #: How far the data, and not the prior, decided each entry.
-    freedom: Array
+    squares: float  # in units of their prior variance
+    #: How far the data, and not the prior, decided the entries.
+    freedom: float
 
 
 class PatternSums(NamedTuple):
@@ -77,8 +77,9 @@ def _expect(
     cores = None
     if scores.core is not None:
         assert solution.core_information is not None
-        freedom = (solution.core_information * variances.core).sum(axis=0)
-        cores = CoreSums((scores.core**2).sum(axis=0), freedom)
+        assert shared.communities is not None
+        squares = np.sum(scores.core**2 / shared.communities.variance)
+        cores = CoreSums(float(squares), float(np.sum(solution.core_information * variances.core)))
     explained = np.einsum("dtrs,trs->dt", variances.weights, shared.patterns.information)
     patterns = PatternSums(
         Pieces.at(days, scores.weights),
@@ -104,6 +105,9 @@ def _sums(
     np.subtract(block.values, residual, out=residual)
     weighted = residual * block.weight
     squares = np.multiply(residual, weighted, out=residual)
+    if block.trust is not None:
+        # Outliers count in full here. Otherwise rare events would be trimmed away, step by step.
+        squares /= block.trust
     log_level = block.log_level * block.seen
     sums = (
         squares.sum(),
@@ -119,7 +123,7 @@ def edge_sums(weight: Array, weighted: Array, weights: Array, span: Span, length
     """Return a block's sums for its edges, given the `weighted` residual and V."""
     days, rows, nodes, slots = weight.shape
     groups = np.arange(span.days.start, span.days.stop) // length
-    pooled = {
+    pooled: dict[tuple[int, ...], Array] = {
         (span.rows.start, int(group)): weight[groups == group].sum(axis=0)[:, None]
         for group in np.unique(groups)
     }

@@ -31,7 +31,11 @@ def flow_grams(parameters: Parameters, weights: Array) -> Grams:
 
 
 def community_frame(parameters: Parameters, weights: Array, ranks: Ranks, times: Array) -> Frame:
-    """Return the frame of the community part: that of the flows over S, in which it acts."""
+    """Return the frame of the community part, which acts on the flows over S.
+
+    S carries the day's shape, and what is left is much alike at all hours. So the curves are the
+    smoothest there are: cosines, on an even grid.
+    """
     (units, *_), edges = parameters
     assert edges.typical is not None
     assert edges.size is not None
@@ -39,11 +43,7 @@ def community_frame(parameters: Parameters, weights: Array, ranks: Ranks, times:
     sums = _grams(
         parameters, weights, typical, community_scale(edges.size[..., None], edges, units)
     )
-    if ranks.smoothing.any():
-        # Alpha is in the flows' units, and keeps its strength relative to their energy.
-        energy = np.trace(flow_grams(parameters, weights).times)
-        ranks = ranks._replace(smoothing=ranks.smoothing * np.trace(sums.times) / (energy or 1.0))
-    return smooth_frame(sums, ranks, times)
+    return sums._replace(times=-roughness_matrix(times)).frame(ranks.n_communities, ranks.n_basis)
 
 
 def smooth_frame(sums: Grams, ranks: Ranks, times: Array) -> Frame:

@@ -23,6 +23,8 @@ class Hiding(NamedTuple):
     node_day: float = 0.0
     blackout: float = 0.0
     blackout_slots: int = 1
+    #: Masks of different purposes are independent, even with one seed.
+    purpose: int = 0
 
     def mask(self, span: Span, shape: tuple[int, ...]) -> Array:
         """Return which entries of a block are hidden."""
@@ -45,7 +47,9 @@ class Hiding(NamedTuple):
 
     def _draw(self, day: int, stream: int, rows: slice, *rest: int) -> Array:
         """Return these rows of a day's uniform numbers, without drawing the rows before them."""
-        bits = np.random.PCG64([self.seed, day, stream]).advance(rows.start * math.prod(rest))
+        bits = np.random.PCG64([self.seed, self.purpose, day, stream]).advance(
+            rows.start * math.prod(rest)
+        )
         return np.random.Generator(bits).random((rows.stop - rows.start, *rest))
 
 
@@ -60,7 +64,7 @@ def like_own_gaps(census: Census, absent: Array, fraction: float, seed: int) -> 
     open_edges = np.vecdot(sending @ existing, receiving)
     missing = np.array(
         [
-            census.edges[days] @ open_slots - census.count,
+            census.edges[days] @ open_slots - census.n_observed,
             (open_edges - census.edges[days]) @ open_slots,
             (existing.sum() - open_edges) @ open_slots,
             existing.sum() * (~slots).sum(),
@@ -71,7 +75,7 @@ def like_own_gaps(census: Census, absent: Array, fraction: float, seed: int) -> 
     starts = np.count_nonzero(np.diff((~slots).astype(int), axis=1, prepend=0) == 1)
     length = min(round((~slots).sum() / max(starts, 1)), slots.shape[1] // 2)
     random, edge_day, node_day, blackout = map(float, fraction * shares)
-    return Hiding(seed, random, edge_day, node_day, blackout, max(length, 1))
+    return Hiding(seed, random, edge_day, node_day, blackout, max(length, 1), purpose=1)
 
 
 def hide(block: Array, span: Span, hiding: Hiding) -> Array:

@@ -12,9 +12,12 @@ from fenxr.numerics.expectation import EdgeSums, Errors, expectations
 from fenxr.numerics.frames import Ranks, community_frame
 from fenxr.numerics.iteration import Progress
 from fenxr.numerics.loadings import EdgeFit, fit_edges, pooled_moments
-from fenxr.numerics.parameters import Communities, Noise, Parameters, Patterns, Shared, Units, pool
+from fenxr.numerics.parameters import Communities, Noise, Parameters, Patterns, Shared, Units
 from fenxr.numerics.passes import Array, Data
-from fenxr.numerics.sketch import mean_curves, sketch
+from fenxr.numerics.sketch import mean_curves, sketch, without_outliers
+
+# A first guess at the variance of the core's leading entry, over the noise of a whole day.
+_FIRST_STRENGTH = 2e-3
 
 UNMEASURED = Progress(math.inf, math.inf, math.inf)
 
@@ -36,8 +39,9 @@ class Learner(NamedTuple):
     def start(self, absent: Array, units: Units, seed: int) -> Learning:
         """Return edge patterns alone, from a sketch. The community part joins after one step."""
         rank, (_, nodes, _, slots) = self.ranks.n_patterns, self.data.shape
-        edges = mean_curves(self.data, absent, units)
-        weights, coverage, sums, noise = sketch(self.data, edges, units, rank, seed)
+        data = without_outliers(self.data, mean_curves(self.data, absent, units), units).keep()
+        edges = mean_curves(data, absent, units)
+        weights, coverage, sums, noise = sketch(data, edges, units, rank, seed)
         edges = edges._replace(loadings=np.zeros((nodes, nodes, rank), np.float32))
         blank = Parameters(Shared(units, noise, None), edges)
         doubt = np.zeros((slots, rank, rank))
@@ -51,12 +55,13 @@ class Learner(NamedTuple):
         doubt = days.doubt / np.maximum(coverage.sum(axis=0), 1)[:, None, None]
         (learned, edges), fit = self._patterns(state.parameters, sums, weights, coverage, doubt)
 
-        freedom = fit.freedom + days.freedom + (float(cores.freedom.sum()) if cores else 0.0)
+        freedom = fit.freedom + days.freedom + (cores.freedom if cores else 0.0)
         spare = max(1 - freedom / errors.n, 0.1)
         learned = learned._replace(noise=_learn_noise(shared.noise, errors, spare, shared.units))
         if cores and shared.communities:
             # MacKay's update, which settles in far fewer steps than EM's.
-            variance = np.maximum(pool(cores.squares) / (pool(cores.freedom) + 1e-30), 1e-20)
+            growth = np.clip(cores.squares / (cores.freedom + 1e-30), 1e-2, 1e2)
+            variance = np.maximum(shared.communities.variance * growth, 1e-20)
             learned = learned._replace(communities=shared.communities._replace(variance=variance))
 
         value, before = _validation_error(shared, errors, spare), state.progress.objective
@@ -81,11 +86,13 @@ class Learner(NamedTuple):
         frame = community_frame(state.parameters, state.weights, self.ranks, self.times)
         shape = (self.ranks.n_communities, self.ranks.n_communities, self.ranks.n_basis)
         if shared.communities is None:
-            variance = np.full(shape, shared.noise.variance)
+            assert edges.typical is not None
+            leading = _FIRST_STRENGTH * shared.noise.variance * edges.typical.size
         else:
-            known = shared.communities.variance[tuple(map(slice, shape))]
-            widths = [(0, size - had) for size, had in zip(shape, known.shape, strict=True)]
-            variance = np.pad(known, widths, mode="edge")
+            leading = shared.communities.variance[0, 0, 0]
+        # One learned number for the whole core. A variance for each entry fills gaps worse: it
+        # drifts towards whatever the patterns could have explained.
+        variance = leading / np.prod(np.indices(shape) + 1.0, axis=0)
         shared = shared._replace(communities=Communities(frame, np.zeros(shape), variance))
         return state._replace(parameters=Parameters(shared, edges))
 

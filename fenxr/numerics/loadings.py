@@ -61,7 +61,7 @@ def fit_edges(
     gradient = sums.gradient.join()
     # Origins stand where days do, so that the edges are spread over the same tasks.
     pooled = sums.weight.join()
-    seen_edges = pooled.any(axis=(1, 3))
+    seen_edges = pooled.max(axis=(1, 3)) > 0
     spread = np.eye(gradient.shape[2]) if shared.patterns is None else shared.patterns.spread
     prior = learn_prior(edges, seen_edges, spread)
     by_origin = data.beside(pooled)
@@ -75,13 +75,13 @@ def fit_edges(
         explained = edges.loadings @ shared.patterns.dynamics.mean.T.astype(np.float32)
         unexplained += weight * (edges.typical - explained)
     precision = shared.noise.precision(noise_level(edges.typical, edges, shared.units))
-    typical, freedom = _own_curves(unexplained, weight, precision)
+    typical, blur, freedom = _own_curves(unexplained, weight, precision, data.shape[0])
     typical += loadings @ mean.T.astype(np.float32)
 
     seen = np.flatnonzero(fit.evidence)
     between = interpolation_matrix(times[seen], times) / fit.evidence[seen]
     information, doubt = (np.tensordot(between, x[seen], 1) for x in (fit.information, fit.doubt))
-    leverage = fit.leverage.join() * precision.mean(axis=2)
+    leverage = fit.leverage.join() * precision.mean(axis=2) + blur
     return EdgeFit(
         edges._replace(leverage=leverage, typical=typical, loadings=loadings),
         information,
@@ -156,7 +156,10 @@ def _regress(
         freedom += float(np.vdot(flat, gram))
     shape = (slots, rank, rank)
     return Regression(
-        *(Pieces.at(span.days, part) for part in (loadings, leverage, total, left)),
+        Pieces.at(span.days, loadings),
+        Pieces.at(span.days, leverage),
+        Pieces.at(span.days, total),
+        Pieces.at(span.days, left),
         (information + doubt).reshape(shape),
         doubt.reshape(shape),
         np.einsum("ij,ijt->t", importance, total, dtype=np.float64),
@@ -166,14 +169,19 @@ def _regress(
     )
 
 
-def _own_curves(unexplained: Array, weight: Array, precision: Array) -> tuple[Array, float]:
-    """Return what the patterns miss of each edge's mean curve, shrunk, and its degrees of freedom.
+def _own_curves(
+    unexplained: Array, weight: Array, precision: Array, days: int
+) -> tuple[Array, Array, float]:
+    """Return what the patterns miss of each edge's mean curve, its leverage, and its freedom.
 
-    Its prior variance is a multiple of the noise's, by the method of moments, and often 0.
+    Its prior variance is a multiple of the noise's, by the method of moments, and often 0. Only
+    slots that were seen on several days can tell it from noise.
     """
-    seen = weight > 0
-    excess = np.sum(unexplained[seen] ** 2 / weight[seen], dtype=np.float64) - seen.sum()
-    if excess <= 0:
-        return np.zeros_like(unexplained), 0.0
-    shrunk = weight + precision * float(np.sum(weight / precision, dtype=np.float64) / excess)
-    return unexplained / shrunk, float(np.sum(weight / shrunk, dtype=np.float64))
+    count = weight / precision
+    repeats = np.clip(count - 1, 0, days - 1)
+    excess = np.vdot(repeats, unexplained**2 / np.maximum(weight, 1e-30) - 1)
+    if not excess > 0:
+        return np.zeros_like(unexplained), np.zeros(weight.shape[:2], np.float32), 0.0
+    shrunk = weight + precision * (np.vdot(repeats, count) / excess)
+    freedom = float(np.sum(weight / shrunk, dtype=np.float64))
+    return unexplained / shrunk, (precision / shrunk).mean(axis=2), freedom

@@ -30,7 +30,9 @@ class Objective:
         self.data = data
         self.slots = census.seen_slots
         self.penalty = Penalty(times[self.slots], np.sort(alphas)[::-1][: len(self.slots)])
-        self.observed = census.count * data.shape[3] / len(self.slots) / float(np.prod(data.shape))
+        self.observed = (
+            census.n_observed * data.shape[3] / len(self.slots) / float(np.prod(data.shape))
+        )
         #: Values below this are rounding error: the data are fitted exactly.
         self.resolution = census.energy * (100 * float(np.finfo(data.dtype).eps)) ** 2
 

@@ -17,6 +17,8 @@ from fenxr.numerics.tensor import Frame, expand
 
 # Levels are in units of the mean flow. Below about this one, noise no longer falls with the level.
 QUIET = 0.1
+# An error whose square is more than this many variances is an outlier, and loses weight.
+OUTLIER = 200.0
 # S grows as this power of the level: between Poisson noise (0.5) and a proportional effect (1).
 _REACH = 0.7
 
@@ -155,10 +157,3 @@ def fitted(scores: Scores, rows: slice, edges: Edges, shared: Shared, dtype: np.
         shift *= community_scale(pilot, edges, shared.units)
         flows += shift
     return flows
-
-
-def pool(values: Array) -> Array:
-    """Average an array shaped like a core over entries of like order, which share a variance."""
-    bins = [np.log2(np.arange(1, size + 1) ** 1.5).astype(int) for size in values.shape]
-    which = np.ravel_multi_index(np.ix_(*bins), [axis[-1] + 1 for axis in bins])
-    return np.bincount(which.ravel(), values.ravel())[which] / np.bincount(which.ravel())[which]

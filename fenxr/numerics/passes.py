@@ -131,5 +131,5 @@ class Least:
 def add(left: T, right: T) -> T:
     """Add two results of a kernel, field by field where they are tuples."""
     if isinstance(left, tuple) and isinstance(right, tuple):
-        return getattr(type(left), "_make", tuple)(map(add, left, right))
+        return getattr(type(left), "_make", tuple)(map(add, left, right))  # type: ignore[return-value]
     return left if left is None else left + right  # type: ignore[operator]

@@ -9,7 +9,7 @@ import numpy as np
 
 from fenxr.numerics.census import Census
 from fenxr.numerics.objective import Objective
-from fenxr.numerics.parameters import Communities, Edges, Noise, Parameters, Shared, Units, pool
+from fenxr.numerics.parameters import Communities, Edges, Noise, Parameters, Shared, Units
 from fenxr.numerics.passes import Array, Data, Pieces, Slab, add, per_row
 from fenxr.numerics.scoring import solve
 from fenxr.numerics.shosvd import Grams, grams, projected_cores
@@ -109,17 +109,17 @@ def as_parameters(
 ) -> Parameters:
     """Return what scores new days, for a fit whose squared errors sum to `squares`."""
     unit, (nodes, s), (slots, k) = _unit(census), point.nodes.shape, point.curves.shape
-    days, count = len(census.seen_days), census.count
+    days, count = len(census.seen_days), census.n_observed
     shared_freedom = (nodes - s) * s + (slots - k) * k
     spare = max(count - shared_freedom - days * s * s * k, 0.1 * count)
     noise = max(squares / unit**2 / spare, 1e-12)
 
     # Empty days hold the mean, so they add nothing to either sum.
     mean = point.core.mean(axis=0, dtype=np.float64) / unit
-    scatter = sum((core / unit - mean) ** 2 for core in point.core)
+    scatter = reduce(add, ((core / unit - mean) ** 2 for core in point.core))
     blur = noise * days * nodes**2 * slots / count
-    varying = (scatter + 2 * pool(scatter) / max(days - 1, 1)) / (days + 1)
-    variance = np.maximum(varying - blur, 0.1 * blur) + pool(mean**2) / days**3
+    varying = (scatter + 2 * _pool(scatter) / max(days - 1, 1)) / (days + 1)
+    variance = np.maximum(varying - blur, 0.1 * blur) + _pool(mean**2) / days**3
 
     per_node = s / (census.origins.sum(axis=0) + census.destinations.sum(axis=0) + s * noise)
     leverage = (per_node[:, None] + per_node + (slots - k) * k / count).astype(np.float32)
@@ -128,6 +128,13 @@ def as_parameters(
     return Parameters(shared, Edges(absent, leverage))
 
 
+def _pool(values: Array) -> Array:
+    """Average an array shaped like a core over entries of like order, which share a variance."""
+    bins = [np.log2(np.arange(1, size + 1) ** 1.5).astype(int) for size in values.shape]
+    which = np.ravel_multi_index(np.ix_(*bins), [axis[-1] + 1 for axis in bins])
+    return np.bincount(which.ravel(), values.ravel())[which] / np.bincount(which.ravel())[which]
+
+
 def _unit(census: Census) -> float:
     """Return a power of two near the data's size, so that dividing by it is exact."""
-    return 2.0 ** math.frexp(math.sqrt(census.energy / census.count))[1]
+    return 2.0 ** math.frexp(math.sqrt(census.energy / census.n_observed))[1]

@@ -52,12 +52,7 @@ class Calibration(NamedTuple):
         order = np.argsort(values, kind="stable")
         halvings = int(np.log2(max(len(order) / _SMALLEST_BIN, 1)))
         bins = np.split(order, [len(order) - (len(order) >> k) for k in range(1, halvings + 1)])
-        rows = []
-        for members in bins:
-            # A few hundred errors are a poorer guide than the Gaussian that they correct.
-            trust = len(members) / (len(members) + _SMALLEST_BIN / 2)
-            seen = np.quantile(errors[members], scipy.special.ndtr(NORMAL_SCORES))
-            rows.append(trust * seen + (1 - trust) * NORMAL_SCORES)
+        rows = [_quantiles(errors[members]) for members in bins]
         return cls(np.array([np.median(values[members]) for members in bins]), np.array(rows))
 
     def quantile(self, probability: float, values: Array) -> Array:
@@ -65,6 +60,17 @@ class Calibration(NamedTuple):
         beyond = max(abs(score) / NORMAL_SCORES[-1], 1.0)
         column = [np.interp(score, NORMAL_SCORES, row) * beyond for row in self.quantiles]
         return np.interp(values, self.values, column).astype(values.dtype)
+
+
+def _quantiles(errors: Array) -> Array:
+    """Return the errors' quantiles. A few hundred are a poor guide, and count for less."""
+    seen = np.quantile(errors, scipy.special.ndtr(NORMAL_SCORES))
+    width = np.ptp(np.interp([-1.5, 1.5], NORMAL_SCORES, seen)) / 3
+    # The Gaussian that they are drawn towards is as wide as they prove it must be.
+    chance = np.exp(2 / np.sqrt(len(errors)))
+    gaussian = NORMAL_SCORES * np.clip(1.0, width / chance, width * chance)
+    trust = len(errors) / (len(errors) + _SMALLEST_BIN / 2)
+    return trust * seen + (1 - trust) * gaussian
 
 
 def estimate(

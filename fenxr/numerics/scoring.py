@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from fenxr.numerics.census import check_finite
 from fenxr.numerics.dynamics import Smoother
 from fenxr.numerics.linear import matvec, solve_each
 from fenxr.numerics.parameters import (
+    OUTLIER,
     QUIET,
     Edges,
     Scores,
@@ -45,6 +45,8 @@ class Weighted(NamedTuple):
     weight: Array
     scale: Array | None = None  # S
     log_level: Array | None = None
+    #: The share of its weight that each entry keeps, if any is an outlier.
+    trust: Array | None = None
 
 
 class Solution(NamedTuple):
@@ -62,7 +64,7 @@ class Solution(NamedTuple):
             assert self.core_information is not None
             prior = shared.communities.variance
             core = prior / (1 + prior * self.core_information)
-        return Scores(core, self.smoother and self.smoother.covariances())
+        return Scores(core, self.smoother.covariances() if self.smoother else None)
 
 
 def solve(
@@ -116,9 +118,9 @@ def _improve(first: Solution, edges: Slab, kinds: Array, shared: Shared, steps: 
     def matrix(flat: Array) -> Array:
         change = _unpack(flat, start)
         core, weights, _ = problem.total(_curvature, edges, shared, change)
-        if core is not None:
+        if core is not None and change.core is not None:
             core = core + core_prior * change.core
-        if smoother is not None:
+        if smoother and weights is not None and change.weights is not None:
             weights = weights + smoother.prior_precision(change.weights)
             weights += evidence * matvec(doubt, change.weights)
         return _pack(Scores(core, weights))
@@ -126,7 +128,8 @@ def _improve(first: Solution, edges: Slab, kinds: Array, shared: Shared, steps: 
     def precondition(flat: Array) -> Array:
         core, weights, _ = _unpack(flat, start)
         core = None if core is None else core * core_inverse
-        return _pack(Scores(core, smoother and smoother.solve(weights)))
+        weights = smoother.solve(weights) if smoother and weights is not None else None
+        return _pack(Scores(core, weights))
 
     tol = max(30 * float(np.finfo(problem.dtype).eps), 1e-11) if shared.patterns is None else 1e-5
     return _unpack(_pack(start) + solve_each(matrix, _pack(right), precondition, steps, tol), start)
@@ -138,9 +141,12 @@ def _pack(scores: Scores) -> Array:
 
 
 def _unpack(flat: Array, like: Scores) -> Scores:
-    split = 0 if like.core is None else math.prod(like.core.shape[1:])
-    pairs = zip(np.split(flat, [split], axis=1), like[:2], strict=True)
-    return Scores(*(None if model is None else part.reshape(model.shape) for part, model in pairs))
+    core, weights, _ = like
+    split = 0 if core is None else core[0].size
+    return Scores(
+        None if core is None else flat[:, :split].reshape(core.shape),
+        None if weights is None else flat[:, split:].reshape(weights.shape),
+    )
 
 
 def observe(block: Array, span: Span, edges: Edges, units: Units, dtype: DTypeLike) -> Observed:
@@ -165,8 +171,14 @@ def _weigh(
     log_level = noise_level(flows, edges, shared.units)
     weight = shared.noise.precision(log_level)
     weight *= block.seen
-    scale = shared.communities and community_scale(flows, edges, shared.units)
-    return Weighted(*block, np.subtract(block.values, flows, out=flows), weight, scale, log_level)
+    scale = community_scale(flows, edges, shared.units) if shared.communities else None
+    residual = np.subtract(block.values, flows, out=flows)
+    excess = weight * residual
+    excess *= residual
+    trust = OUTLIER / np.maximum(excess, OUTLIER, out=excess) if excess.max() > OUTLIER else None
+    if trust is not None:
+        weight *= trust
+    return Weighted(*block, residual, weight, scale, log_level, trust)
 
 
 def edge_importance(edges: Edges) -> Array:

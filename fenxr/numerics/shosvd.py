@@ -53,9 +53,12 @@ def survey(data: Data, n_communities: int) -> tuple[Census, Grams]:
         kept = leading_vectors(destinations, min(2 * n_communities + 8, len(destinations)))
         origins = data.by_day(_narrowed_origin_gram, kept.astype(data.dtype))
     size = float(np.prod(data.shape))
+    origins = _unbias(origins, census.origins, size, diagonal=data.whole_days)
+    destinations = _unbias(destinations, census.destinations, size)
+    sends, receives = census.origins.sum(axis=0) > 0, census.destinations.sum(axis=0) > 0
     return census, Grams(
-        _unbias(origins, census.origins, size, diagonal=data.whole_days),
-        _unbias(destinations, census.destinations, size),
+        _extend(origins, destinations, sends, receives),
+        _extend(destinations, origins, receives, sends),
         _unbias(times, census.slots, size),
     )
 
@@ -81,6 +84,20 @@ def _unbias(gram: Array, counts: Array, size: float, diagonal: bool = True) -> A
     if diagonal:
         np.fill_diagonal(chance, kept)
     return gram / chance
+
+
+def _extend(gram: Array, other: Array, seen: Array, seen_in_other: Array) -> Array:
+    """Fill the rows of nodes that were seen only at the other end, by regression in its Gram.
+
+    Left at zero, they would pull the shared factor away from what either end shows.
+    """
+    missing, both = ~seen & seen_in_other, seen & seen_in_other
+    if not missing.any() or not both.any():
+        return gram
+    inverse = np.linalg.pinv(other[np.ix_(both, both)], rcond=0.02, hermitian=True)
+    extension = np.eye(len(gram))
+    extension[np.ix_(missing, both)] = other[np.ix_(missing, both)] @ inverse
+    return extension @ gram @ extension.T
 
 
 def _filled_grams(filled: Array, seen: Array, span: Span) -> Grams:

@@ -8,9 +8,10 @@ import numpy as np
 
 from fenxr.numerics.expectation import EdgeSums, count_seen, edge_sums, group_length
 from fenxr.numerics.loading_prior import loading_scale
-from fenxr.numerics.parameters import Edges, Noise, Shared, Units, noise_level
+from fenxr.numerics.parameters import OUTLIER, Edges, Noise, Shared, Units, noise_level
 from fenxr.numerics.passes import Array, Data, Pieces, Span, per_day, per_row
 from fenxr.numerics.scoring import Observed, observe
+from fenxr.numerics.tensor import zero_gaps
 
 
 class Sketch(NamedTuple):
@@ -18,6 +19,12 @@ class Sketch(NamedTuple):
     coverage: Array
     sums: EdgeSums  # as if all loadings were 0
     noise: Noise
+
+
+def without_outliers(data: Data, edges: Edges, units: Units) -> Data:
+    """Hide entries so far from their edge's size that a first pattern would be spent on them."""
+    total, count = data.total(_spread, per_row(edges), units)
+    return data.derive(_hide_far, per_row(edges), units, OUTLIER * total / count)
 
 
 def mean_curves(data: Data, absent: Array, units: Units) -> Edges:
@@ -51,16 +58,32 @@ def sketch(data: Data, edges: Edges, units: Units, rank: int, seed: int) -> Sket
 
     shared = Shared(units, Noise(1.0, 0.9 if units.has_levels else 1.0), None)
     length = group_length(data.shape)
-    sums, coverage, zz = observed.total(_sums, per_row(edges), shared, per_day(weights), length)
-    coverage = coverage.join()
-    # Half of what the mean curves leave is taken for noise, and one day leaves little.
-    variance = max(zz / float(coverage.sum()) / 2, 1e-6)
+    sums, counts, zz = observed.total(_sums, per_row(edges), shared, per_day(weights), length)
+    coverage = counts.join()
+    # Half of what the mean curves leave is taken for noise. They leave too little of sparse data.
+    count = float(coverage.sum())
+    variance = max(zz / count / 2 * (1 + 4 * nodes**2 * slots / (count + nodes**2 * slots)), 1e-6)
     for pieces in sums:
         for part in pieces.values():
             part /= variance
     return Sketch(
         weights.astype(np.float64), coverage, sums, shared.noise._replace(variance=variance)
     )
+
+
+def _distance(block: Array, edges: Edges, units: Units) -> Array:
+    assert edges.size is not None
+    return ((block - units.centre) / units.unit) ** 2 / (edges.size[..., None] + 1) ** 1.5
+
+
+def _spread(block: Array, span: Span, edges: Edges, units: Units) -> tuple[float, int]:
+    total = zero_gaps(_distance(block, edges, units), in_place=True).sum()
+    return float(total), int(np.count_nonzero(block == block))
+
+
+def _hide_far(block: Array, span: Span, edges: Edges, units: Units, limit: float) -> Array:
+    far = _distance(block, edges, units) > limit
+    return np.where(far, np.nan, block) if far.any() else block
 
 
 def _curve_sums(block: Observed, span: Span) -> tuple[Pieces, ...]:
