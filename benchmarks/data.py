@@ -1,0 +1,50 @@
+"""The real flows that the benchmarks use, as float64 over (day, origin, destination, time)."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.io import loadmat
+
+import fenxr
+
+DIMS = ("day", "origin", "destination", "time")
+
+_TAXI_FILE = "nyc-taxi-tensor.mat"
+_TAXI_SOURCE = (
+    "https://github.com/xinychen/transdim/blob/"
+    "99a31275f12504f59b0c3d3debd50fea92b2e973/datasets/NYC-data-set/tensor.mat"
+)
+
+
+def bengaluru() -> xr.DataArray:
+    """Return hourly trips between 83 metro stations on 18 days."""
+    return fenxr.datasets.bengaluru().astype(np.float64)
+
+
+def taxi() -> xr.DataArray:
+    """Return hourly taxi trips between 30 zones of New York on 61 days."""
+    folder = os.environ.get("FENXR_DATA_DIR")
+    if not folder or not (path := Path(folder).expanduser() / _TAXI_FILE).is_file():
+        raise FileNotFoundError(
+            f"The taxi data was not found. Save {_TAXI_SOURCE} as {_TAXI_FILE}, and set "
+            f"FENXR_DATA_DIR to its folder (now {folder or 'unset'})."
+        )
+    by_day = loadmat(path)["tensor"].reshape(30, 30, 61, 24).transpose(2, 0, 1, 3)
+    coords = {
+        "day": pd.date_range("2018-05-01", periods=61),
+        "origin": np.arange(30),
+        "destination": np.arange(30),
+        "time": pd.timedelta_range(0, periods=24, freq="1h"),
+    }
+    credit = (
+        "Trip records from the NYC Taxi and Limousine Commission, aggregated by Xinyu Chen "
+        "(xinychen/transdim, MIT licence)"
+    )
+    attrs = {"units": "trips", "credit": credit, "source": _TAXI_SOURCE}
+    return xr.DataArray(by_day.astype(np.float64, order="C"), coords, DIMS, "flows", attrs)
+
+
+LOADERS = {"taxi": taxi, "bengaluru": bengaluru}
