@@ -17,7 +17,7 @@ from fenxr.numerics.passes import Array, Data
 from fenxr.numerics.sketch import mean_curves, sketch, without_outliers
 
 # A first guess at the variance of the core's leading entry, over the noise of a whole day.
-_FIRST_STRENGTH = 2e-3
+_FIRST_STRENGTH = 3e-4
 
 UNMEASURED = Progress(math.inf, math.inf, math.inf)
 
@@ -127,4 +127,5 @@ def _learn_noise(noise: Noise, errors: Errors, spare: float, units: Units) -> No
     # Past Poisson's power of 1, the fit would serve the quiet edges at the busy ones' cost.
     power = min(max(noise.power + slope, 0.0), 1.0 if units.has_levels else 2.0)
     variance = noise.variance * errors.zz / errors.n / spare
-    return Noise(max(variance * math.exp((noise.power - power) * centre), 1e-8), power)
+    variance *= math.exp((noise.power - power) * centre)
+    return noise._replace(variance=max(variance, 1e-8), power=power)

@@ -17,8 +17,6 @@ from fenxr.numerics.tensor import Frame, expand
 
 # Levels are in units of the mean flow. Below about this one, noise no longer falls with the level.
 QUIET = 0.1
-# An error whose square is more than this many variances is an outlier, and loses weight.
-OUTLIER = 200.0
 # S grows as this power of the level: between Poisson noise (0.5) and a proportional effect (1).
 _REACH = 0.7
 
@@ -57,6 +55,8 @@ class Noise(NamedTuple):
 
     variance: float
     power: float = 0.0
+    #: An error whose square is more than this many variances is an outlier, and loses weight.
+    limit: float = 1e30
 
     def precision(self, log_level: Array) -> Array:
         return np.exp(-self.power * log_level - float(np.log(self.variance)))

@@ -11,7 +11,6 @@ from fenxr.numerics.census import check_finite
 from fenxr.numerics.dynamics import Smoother
 from fenxr.numerics.linear import matvec, solve_each
 from fenxr.numerics.parameters import (
-    OUTLIER,
     QUIET,
     Edges,
     Scores,
@@ -173,9 +172,9 @@ def _weigh(
     weight *= block.seen
     scale = community_scale(flows, edges, shared.units) if shared.communities else None
     residual = np.subtract(block.values, flows, out=flows)
-    excess = weight * residual
+    excess, limit = weight * residual, shared.noise.limit
     excess *= residual
-    trust = OUTLIER / np.maximum(excess, OUTLIER, out=excess) if excess.max() > OUTLIER else None
+    trust = limit / np.maximum(excess, limit, out=excess) if excess.max() > limit else None
     if trust is not None:
         weight *= trust
     return Weighted(*block, residual, weight, scale, log_level, trust)

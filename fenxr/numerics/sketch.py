@@ -8,7 +8,7 @@ import numpy as np
 
 from fenxr.numerics.expectation import EdgeSums, count_seen, edge_sums, group_length
 from fenxr.numerics.loading_prior import loading_scale
-from fenxr.numerics.parameters import OUTLIER, Edges, Noise, Shared, Units, noise_level
+from fenxr.numerics.parameters import Edges, Noise, Shared, Units, noise_level
 from fenxr.numerics.passes import Array, Data, Pieces, Span, per_day, per_row
 from fenxr.numerics.scoring import Observed, observe
 from fenxr.numerics.tensor import zero_gaps
@@ -24,7 +24,7 @@ class Sketch(NamedTuple):
 def without_outliers(data: Data, edges: Edges, units: Units) -> Data:
     """Hide entries so far from their edge's size that a first pattern would be spent on them."""
     total, count = data.total(_spread, per_row(edges), units)
-    return data.derive(_hide_far, per_row(edges), units, OUTLIER * total / count)
+    return data.derive(_hide_far, per_row(edges), units, _outlier_limit(data) * total / count)
 
 
 def mean_curves(data: Data, absent: Array, units: Units) -> Edges:
@@ -56,7 +56,7 @@ def sketch(data: Data, edges: Edges, units: Units, rank: int, seed: int) -> Sket
         flat = np.linalg.qr(basis.reshape(-1, rank))[0] / np.float32(nodes)
         weights = filled.total(_times_basis, per_row(flat.reshape(basis.shape))).join()
 
-    shared = Shared(units, Noise(1.0, 0.9 if units.has_levels else 1.0), None)
+    shared = Shared(units, Noise(1.0, 0.9 if units.has_levels else 1.0, _outlier_limit(data)), None)
     length = group_length(data.shape)
     sums, counts, zz = observed.total(_sums, per_row(edges), shared, per_day(weights), length)
     coverage = counts.join()
@@ -69,6 +69,11 @@ def sketch(data: Data, edges: Edges, units: Units, rank: int, seed: int) -> Sket
     return Sketch(
         weights.astype(np.float64), coverage, sums, shared.noise._replace(variance=variance)
     )
+
+
+def _outlier_limit(data: Data) -> float:
+    """Return the squared error at which one entry stands out of a noise matrix's spectrum."""
+    return max(float(np.sqrt(np.prod(data.shape))), 100.0)
 
 
 def _distance(block: Array, edges: Edges, units: Units) -> Array:
