@@ -19,7 +19,7 @@ from fenxr.execution.tiles import Tiles
 from fenxr.execution.tiling import tile_shape
 from fenxr.io.fitted import Fitted
 from fenxr.io.inputs import as_tiles
-from fenxr.io.labels import scalar_index, some
+from fenxr.io.labels import positions, scalar_index, some
 from fenxr.io.layout import CORE_DIMS, Layout
 from fenxr.numerics import prediction
 from fenxr.numerics.parameters import Edges, Scores, Shared
@@ -144,6 +144,14 @@ def _aligned(scores: xr.Dataset, training: Layout) -> xr.Dataset:
     scores = scores.rename({role: names[role] for role in standard})
     for dim in {*CORE_DIMS, "pattern"} & set(scores.indexes):
         scores = scores.sortby(dim)
+    if (time := names["time"]) in scores.indexes:
+        where = positions(scores.indexes[time], training.times, True)
+        if not np.array_equal(np.sort(where), np.arange(len(training.times))):
+            raise ValueError(
+                f"The scores have the times {some(scores.indexes[time])}, but this model's are "
+                f"{some(training.times)}. Use scores from this model's `transform`."
+            )
+        scores = scores.isel({time: np.argsort(where)})
     return scores
 
 
