@@ -51,8 +51,10 @@ class Source:
         if needed > room and (self.chunks[0] > days or self.chunks[1] > rows):
             found = dict(zip(self.dims, self.chunks, strict=True))
             good = dict(zip(self.dims, (days, rows, -1, -1), strict=True))
+            if shape[0] == 1:  # the flows may have no such dimension
+                del found[self.dims[0]], good[self.dims[0]]
             raise ValueError(
-                f"{self.name} has chunks of {found}, so each block of days needs "
+                f"The chunks of {self.name} are {found}, so each block of days needs "
                 f"{format_bytes(needed)} in memory at once, and a thread has room for "
                 f"{format_bytes(room)}. Rechunk it once, where there is room or on a Dask cluster "
                 f"that can spill: `flows.drop_encoding().chunk({good}).to_zarr('rechunked.zarr')`."
@@ -61,6 +63,8 @@ class Source:
     def explain(self, error: Exception) -> None:
         """Raise an error that names the unreadable days, if there are any."""
         if isinstance(error, KilledWorker | CancelledError | MemoryError):
+            return
+        if not _computes(da.zeros(1)):  # the scheduler is at fault, not the store
             return
         # Dask does not say which chunk failed. Halving finds it in about one more read.
         ends = np.cumsum((0, *self.array.chunks[0]))
@@ -77,11 +81,15 @@ class Source:
             ) from error
 
     def _reads(self, start: int, stop: int) -> bool:
-        try:
-            da.isnan(self.array[start:stop]).any().compute()
-        except Exception:
-            return False
-        return True
+        return _computes(self.array[start:stop])
+
+
+def _computes(array: da.Array) -> bool:
+    try:
+        da.isnan(array).any().compute()
+    except Exception:
+        return False
+    return True
 
 
 def _memory_per_thread() -> int:

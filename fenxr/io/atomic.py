@@ -2,7 +2,7 @@
 
 A store is written beside its target. On a disk it is then renamed. Object stores cannot rename,
 so its files are copied, the root's metadata last: without that, nothing opens it. Until the new
-store is in place the old one waits at `<target>.previous`, where `locate` finds it.
+store is in place the old one waits at `<target>.fenxr-previous`, where `locate` finds it.
 """
 
 from __future__ import annotations
@@ -31,7 +31,9 @@ class Target:
             raise ImportError(f"{self.name!r} needs another package. {error}") from error
         self.local = isinstance(self.fs, LocalFileSystem)
         self.path = os.path.realpath(path) if self.local else path.rstrip("/")
-        self._previous = f"{self.path}.previous"
+        # Both are deleted without asking, so they have names that no user would choose.
+        self._previous = f"{self.path}.fenxr-previous"
+        self._partial = f"{self.path}.fenxr-partial-"
 
     def locate(self) -> str | None:
         """Return the URL of the newest whole store here, if there is one."""
@@ -44,7 +46,7 @@ class Target:
                     f"{self.name!r} exists already. Choose another path, or overwrite it with "
                     "overwrite=True (--overwrite on the command line)."
                 )
-        elif self.fs.isfile(self.path) or (self._holds_files() and not self._leftovers()):
+        elif self.fs.isfile(self.path) or (self._holds_files() and not self._half_copied()):
             raise FileExistsError(
                 f"{self.name!r} exists and is not a Zarr store, so it is never overwritten. "
                 "Remove it, or choose another path."
@@ -58,9 +60,10 @@ class Target:
     def staged(self, overwrite: bool) -> Iterator[str]:
         """Yield a URL to write a store to, and put that store in place if all goes well."""
         self.check_writable(overwrite)
-        staging = f"{self.path}.partial-{uuid.uuid4().hex[:8]}"
+        staging = self._partial + uuid.uuid4().hex[:8]
         try:
             yield self._url(staging)
+            self._flush(staging)
         except BaseException:
             with suppress(OSError):
                 self._remove(staging)
@@ -76,6 +79,12 @@ class Target:
             raise
         for path in (self._previous, *self._leftovers()):
             self._remove(path)
+
+    def _flush(self, path: str) -> None:
+        """Wait for the disk. A network one may only now say that it is full."""
+        for name in self.fs.find(path) if self.local else []:
+            with open(name, "rb+") as file:
+                os.fsync(file.fileno())
 
     def _move(self, source: str, target: str) -> None:
         self._remove(target)
@@ -102,11 +111,15 @@ class Target:
     def _holds_files(self) -> bool:
         return self.fs.isdir(self.path) and bool(self.fs.ls(self.path))
 
+    def _half_copied(self) -> bool:
+        """Return whether the files at the target are from a copy that was cut short."""
+        return not self.local and any(map(self._is_whole, self._leftovers()))
+
     def _leftovers(self) -> list[str]:
         """Return what interrupted writes left beside the target."""
         parent = self.path.rpartition("/")[0] or "/"
         names = self.fs.ls(parent, detail=False) if self.fs.exists(parent) else []
-        return [name.rstrip("/") for name in names if name.startswith(f"{self.path}.partial-")]
+        return [name.rstrip("/") for name in names if name.startswith(self._partial)]
 
     def _url(self, path: str) -> str:
         return path if self.local else self.fs.unstrip_protocol(path)

@@ -7,6 +7,7 @@ import json
 import os
 import zipfile
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -48,17 +49,11 @@ class Checkpoint:
         self._settings |= json.loads(json.dumps(settings))
         if self._target is None or self._found is None:
             return
-        for key, value in self._settings.items():
-            if (theirs := self._found.get(key)) != value:
-                cause = (
-                    f"other data: the {key.removeprefix('data ')} differ"
-                    if key.startswith("data ")
-                    else f"other settings: its {key} is {theirs!r}, not {value!r}"
-                )
-                raise ValueError(
-                    f"The checkpoint {self._target.name!r} is from a fit with {cause}. Repeat that "
-                    "fit's call to resume it, or delete the checkpoint to start anew."
-                )
+        if cause := _difference(self._found, self._settings):
+            raise ValueError(
+                f"The checkpoint {self._target.name!r} is from a fit with {cause}. Repeat that "
+                "fit's call to resume it, or delete the checkpoint to start anew."
+            )
 
     def get(self, name: str, kind: type[T]) -> T | None:
         stored = any(key.startswith(f"{name}.") for key in self._arrays)
@@ -71,13 +66,14 @@ class Checkpoint:
             kept = {k: v for k, v in self._arrays.items() if not k.startswith(f"{name}.")}
             self._arrays = kept | pack(state, name)
         arrays: dict[str, Any] = {"settings": json.dumps(self._settings), **self._arrays}
-        partial = f"{target.path}.partial"
-        with target.fs.open(partial, "wb") as file:
-            np.savez(file, **arrays)
-            if target.local:
-                file.flush()
-                os.fsync(file.fileno())
-        (os.replace if target.local else target.fs.mv)(partial, target.path)
+        try:
+            _replace(target, arrays)
+        except OSError as error:
+            error.add_note(
+                f"The checkpoint {target.name!r} could not be written. Any earlier one is intact, "
+                "and the same call resumes from it."
+            )
+            raise
 
     def _read(self, target: Target) -> None:
         if target.fs.isdir(target.path):
@@ -96,3 +92,34 @@ class Checkpoint:
                 f"{target.name!r} is not a fenxr checkpoint, or is damaged. Delete it to start "
                 "anew, or choose another path."
             ) from error
+
+
+def _replace(target: Target, arrays: dict[str, Any]) -> None:
+    partial = f"{target.path}.partial"
+    try:
+        with target.fs.open(partial, "wb") as file:
+            np.savez(file, **arrays)
+            if target.local:
+                file.flush()
+                os.fsync(file.fileno())
+        (os.replace if target.local else target.fs.mv)(partial, target.path)
+    except BaseException:
+        with suppress(OSError):
+            target.fs.rm_file(partial)
+        raise
+
+
+def _difference(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> str | None:
+    """Say how two fits differ. Other data come first, because they can change the settings."""
+    keys = [key for key, value in ours.items() if theirs.get(key) != value]
+    if data := [key.removeprefix("data ") for key in keys if key.startswith("data ")]:
+        return f"other data: the {' and '.join(data)} differ"
+    reasons = [_contrast(key, theirs.get(key), ours[key]) for key in keys]
+    return f"other settings: {'; '.join(reasons)}" if reasons else None
+
+
+def _contrast(key: str, *values: Any) -> str:
+    if any(isinstance(value, str) for value in values):  # a digest means nothing to the reader
+        return f"its {key} differs"
+    theirs, ours = ("the default" if value is None else repr(value) for value in values)
+    return f"its {key} is {theirs}, not {ours}"
