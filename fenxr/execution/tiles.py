@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import uuid
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
@@ -14,7 +15,6 @@ import dask.array as da
 import dask.threaded
 import numpy as np
 from dask.base import get_scheduler
-from dask.optimization import cull
 from dask.task_spec import DataNode, Task, TaskRef
 
 from fenxr.execution.reading import Source
@@ -93,7 +93,7 @@ class Tiles:
         return reduce(add, (call.on_days(self._on(day), day) for day in runs(self._days, 1)))
 
     def keep(self) -> Tiles:
-        if self.lazy or math.prod(self.shape) * self.dtype.itemsize > CACHE_BYTES / 4:
+        if self.lazy or math.prod(self.shape) * self.dtype.itemsize > CACHE_BYTES / 2:
             return self
         return replace(self, array=self.total(_place).join(), steps=())
 
@@ -113,9 +113,8 @@ class Tiles:
             array = array[days]
         sample = Tiles.of(array)
         if isinstance(sample.array, da.Array) and array.nbytes <= CACHE_BYTES:
-            # Persisted tiles keep their recipe, so a cluster can read a lost one again.
-            sample, self.meter.passes = Tiles.of(sample.array.persist()), self.meter.passes + cost
-            cost = 0.0
+            sample = Tiles.of(self._persist(sample.array))
+            cost, self.meter.passes = 0.0, self.meter.passes + cost
         return replace(sample, meter=self.meter, cost=cost, steps=self.steps)
 
     def operands(self, graph: Graph, calls: list[Call], token: str) -> Iterator[tuple]:
@@ -131,11 +130,29 @@ class Tiles:
         return slice(self.spans[0].days.start, self.spans[-1].days.stop)
 
     def _on(self, day: slice) -> Tiles:
-        kept = [i for i, span in enumerate(self.spans) if span.days == day]
-        keys = [self.keys[i] for i in kept] if self.lazy else []
-        spans = [self.spans[i] for i in kept]
-        reads = cull(self.reads, keys)[0] if self.lazy else {}
-        return replace(self, spans=spans, keys=keys, reads=reads, cost=self.cost / self.shape[0])
+        """Return one split day for many passes. If it fits the cache, it is read only once."""
+        spans, cost = [span for span in self.spans if span.days == day], self.cost / self.shape[0]
+        if not isinstance(self.array, da.Array):
+            return replace(self, spans=spans, cost=cost)
+        array = self.array[day]
+        if array.nbytes <= CACHE_BYTES:
+            array, cost, self.meter.passes = self._persist(array), 0.0, self.meter.passes + cost
+        alone = Tiles.of(array)
+        return replace(self, spans=spans, keys=alone.keys, reads=alone.reads, cost=cost)
+
+    def _persist(self, array: da.Array) -> da.Array:
+        """Keep an array in memory. It keeps its recipe, so a cluster can read a lost part again."""
+        with self._explaining():
+            return array.persist()
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if self.source and not hasattr(error, "in_kernel"):
+                self.source.explain(error)
+            raise
 
     def _run(self, last: Call) -> Any:
         self.meter.passes += self.cost
@@ -146,13 +163,9 @@ class Tiles:
             # An array in memory stays where it is: sending it out would cost more than the pass.
             return dask.threaded.get(*self._graph(calls))
         # The per-day scores travel in the graph on purpose: scattered, they die with a worker.
-        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
-            try:
-                return get_scheduler(collections=[self.array])(*self._graph(calls))
-            except Exception as error:
-                if self.source and not hasattr(error, "in_kernel"):
-                    self.source.explain(error)
-                raise
+        quiet = dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"})
+        with quiet, self._explaining():
+            return get_scheduler(collections=[self.array])(*self._graph(calls))
 
     def _graph(self, calls: list[Call]) -> tuple[Graph, Any]:
         token, name = uuid.uuid4().hex, calls[-1].function.__name__.strip("_")

@@ -13,7 +13,7 @@ from fenxr.numerics.passes import Span
 TILE_ENTRIES = 2**22
 BLOCK_ENTRIES = 2**18
 #: The most that is ever kept of the data between passes.
-CACHE_BYTES = 2**28
+CACHE_BYTES = 2**27
 
 # Small data are still cut into about this many tiles, so that several cores have work.
 _FEWEST_TILES = 8

@@ -9,6 +9,7 @@ interpolation, and the next step starts from there. The line search is thus exac
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -23,20 +24,28 @@ _REACH = 3.0
 
 
 class Line(NamedTuple):
-    """Where the next step goes: along `direction`, from the point moved by `offset`."""
+    """A search direction, and the gradient where the search starts."""
 
-    offset: Tucker | None
-    gradient: Tucker  # at the offset
+    gradient: Tucker
     direction: Tucker
     #: The preconditioned gradient's product with the gradient: Polak-Ribiere's denominator.
     steepness: float
+
+
+class Step(NamedTuple):
+    """A step that was taken, in the tangent space of the point that it left."""
+
+    point: Tucker
+    line: Line
+    length: float
 
 
 class Descent(NamedTuple):
     """The solver's whole state."""
 
     point: Tucker
-    line: Line
+    gradient: Tucker
+    last: Step | None
     #: The data's expected curvature along a direction, over the direction's squared norm.
     share: float
     progress: Progress
@@ -45,60 +54,66 @@ class Descent(NamedTuple):
 class ConjugateGradient:
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
-        self._space: TangentSpace | None = None
+        self._spaces: deque[TangentSpace] = deque(maxlen=2)
 
     def start(self, point: Tucker) -> Descent:
         space = self._space_at(point)
         at = self._objective.evaluate(space)
         progress = _progress(space, at, math.inf)
-        return Descent(point, self._steepest(space, at), self._objective.observed, progress)
+        return Descent(point, at.gradient, None, self._objective.observed, progress)
 
     def step(self, state: Descent) -> Descent:
         """Return the next state. Its objective is never higher."""
         space, value = self._space_at(state.point), state.progress.objective
-        if value <= self._objective.resolution or not state.line.steepness > 0:
+        offset, line, share = self._next_line(space, state)
+        if value <= self._objective.resolution or not line.steepness > 0:
             return state._replace(progress=state.progress._replace(change=0.0))
-        for line, step in self._attempts(space, state):
-            move = combine(step, line.direction, 1.0, line.offset)
-            moved = self._space_at(space.retraction(move))
-            del move
+        for start, tried, length in self._attempts(space, state.gradient, offset, line, share):
+            moved = self._space_at(space.retraction(combine(length, tried.direction, 1.0, start)))
             at = self._objective.evaluate(moved)
             if at.value <= value:
-                break
-        else:
-            return state._replace(progress=state.progress._replace(stalled=True))
+                # A step that happens to gain little is no sign of convergence if it promised more.
+                promise = -space.inner_product(tried.gradient, tried.direction) * length / 2
+                progress = _progress(moved, at, max(value - at.value, promise) / value)
+                last = Step(state.point, tried, length)
+                return Descent(moved.point, at.gradient, last, share, progress)
+        return state._replace(progress=state.progress._replace(stalled=True))
 
-        slope = space.inner_product(line.gradient, line.direction)
-        carried = space.transport(line.direction, moved)
-        curvature = (moved.inner_product(at.gradient, carried) - slope) / step
-        reach = min(-slope / curvature / step, _REACH) if curvature > 0 else _REACH
-        length, known = self._lengths(space, line.direction)
-        share = math.sqrt(state.share * min(max((curvature - known) / length, state.share / 3), 2))
-        # A step that happens to gain little is no sign of convergence if it promised more.
-        progress = _progress(moved, at, max(value - at.value, -slope * step / 2) / value)
+    def _next_line(self, space: TangentSpace, state: Descent) -> tuple[Tucker | None, Line, float]:
+        """Return the way to the last line's minimum, the line from there, and the new share."""
+        if state.last is None:
+            return None, self._steepest(space, state.gradient), state.share
+        point, line, length = state.last
+        left = self._space_at(point)
+        slope = left.inner_product(line.gradient, line.direction)
+        carried = left.transport(line.direction, space)
+        curvature = (space.inner_product(state.gradient, carried) - slope) / length
+        reach = min(-slope / curvature / length, _REACH) if curvature > 0 else _REACH
+        norm, known = self._lengths(left, line.direction)
+        share = math.sqrt(state.share * min(max((curvature - known) / norm, state.share / 3), 2))
 
-        last = space.transport(line.gradient, moved)
-        gradient = combine(reach, at.gradient, 1 - reach, last)
-        direction, steepness = self._conjugate(moved, gradient, last, carried, line.steepness)
-        line = Line(scaled((reach - 1) * step, carried), gradient, direction, steepness)
-        return Descent(moved.point, line, share, progress)
+        before = left.transport(line.gradient, space)
+        gradient = combine(reach, state.gradient, 1 - reach, before)
+        direction, steepness = self._conjugate(space, gradient, before, carried, line.steepness)
+        return scaled((reach - 1) * length, carried), Line(gradient, direction, steepness), share
 
-    def _attempts(self, space: TangentSpace, state: Descent) -> Iterator[tuple[Line, float]]:
+    def _attempts(
+        self, space: TangentSpace, gradient: Tucker, offset: Tucker | None, line: Line, share: float
+    ) -> Iterator[tuple[Tucker | None, Line, float]]:
         """Yield ever more careful steps: as predicted, shorter, then a measured restart."""
-        line = state.line
-        length, known = self._lengths(space, line.direction)
-        step = -space.inner_product(line.gradient, line.direction) / (state.share * length + known)
-        yield line, step
-        yield line, step / 3
-        line = self._steepest(space, self._objective.evaluate(space))
+        norm, known = self._lengths(space, line.direction)
+        length = -space.inner_product(line.gradient, line.direction) / (share * norm + known)
+        yield offset, line, length
+        yield offset, line, length / 3
+        line = self._steepest(space, gradient)
         curvature = self._objective.curvature(space.point, line.direction)
         if curvature > 0:
             for halvings in range(_HALVINGS):
-                yield line, line.steepness / curvature / 2**halvings
+                yield None, line, line.steepness / curvature / 2**halvings
 
-    def _steepest(self, space: TangentSpace, at: Evaluation) -> Line:
-        ascent = self._objective.precondition(space, at.gradient)
-        return Line(None, at.gradient, scaled(-1, ascent), space.inner_product(ascent, at.gradient))
+    def _steepest(self, space: TangentSpace, gradient: Tucker) -> Line:
+        ascent = self._objective.precondition(space, gradient)
+        return Line(gradient, scaled(-1, ascent), space.inner_product(ascent, gradient))
 
     def _conjugate(
         self, space: TangentSpace, gradient: Tucker, last: Tucker, carried: Tucker, before: float
@@ -117,10 +132,12 @@ class ConjugateGradient:
         return space.inner_product(direction, direction), known
 
     def _space_at(self, point: Tucker) -> TangentSpace:
-        """Return the tangent space, reusing the last one's metric if the point is the same."""
-        if self._space is None or self._space.point is not point:
-            self._space = self._objective.tangent_space(point)
-        return self._space
+        """Return the tangent space, with its metric ready if the point was met a moment ago."""
+        for space in self._spaces:
+            if space.point is point:
+                return space
+        self._spaces.append(self._objective.tangent_space(point))
+        return self._spaces[-1]
 
 
 def _progress(space: TangentSpace, at: Evaluation, change: float) -> Progress:

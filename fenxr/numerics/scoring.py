@@ -27,6 +27,7 @@ from fenxr.numerics.tensor import Frame, compress, expand, zero_gaps
 # With edge patterns the fitted flows settle long before the split between the two parts does.
 _PILOT_STEPS = 3
 _JOINT_STEPS = 8
+_SETTLED = 0.02
 _MOST_STEPS = 500
 
 
@@ -82,6 +83,7 @@ def solve(
         smoother = Smoother(patterns.dynamics, evidence[..., None, None] * patterns.information)
         first = Solution(Scores(None, weights), problem, None, evidence, smoother)
         weights = _improve(first, edges, kinds, pilot, _PILOT_STEPS).weights
+        del first, problem
     problem = observed.derive(_weigh, edges, shared, weights)
     if communities is not None:
         core = np.repeat(communities.mean[None], len(kinds), axis=0)
@@ -130,7 +132,9 @@ def _improve(first: Solution, edges: Slab, kinds: Array, shared: Shared, steps: 
         weights = smoother.solve(weights) if smoother and weights is not None else None
         return _pack(Scores(core, weights))
 
-    tol = max(30 * float(np.finfo(problem.dtype).eps), 1e-11) if shared.patterns is None else 1e-5
+    tol = (
+        max(30 * float(np.finfo(problem.dtype).eps), 1e-11) if shared.patterns is None else _SETTLED
+    )
     return _unpack(_pack(start) + solve_each(matrix, _pack(right), precondition, steps, tol), start)
 
 

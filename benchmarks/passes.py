@@ -1,0 +1,96 @@
+"""What a pass costs, and how many a fit takes: `python -m benchmarks.passes`."""
+
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import click
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import fenxr
+from benchmarks.reporting import print_machine, print_table, timed
+from benchmarks.speed import FULL, QUICK, Size, planted
+from benchmarks.stores import MODELS, PLAIN, city_store, open_flows
+from fenxr.execution.tiles import Tiles
+from fenxr.numerics import plain
+from fenxr.numerics.objective import Objective
+from fenxr.numerics.shosvd import survey
+
+Row = tuple[str, str, str]
+
+
+def best(call: Callable[[], object], runs: int = 5) -> float:
+    return min(timed(call)[1] for _ in range(runs))
+
+
+def gradient_pass(size: Size, dtype: str) -> Row:
+    """Time a pass against three products with the (edge, time) unfolding, a day to a thread."""
+    values = planted(size).seen.astype(dtype)
+    data = Tiles.of(values)
+    census, grams = survey(data, size.n_communities)
+    objective = Objective(data, census, np.arange(size.slots), np.zeros(size.n_basis))
+    space = objective.tangent_space(
+        plain.starting_point(objective, census, grams, size.n_communities)
+    )
+    days = np.nan_to_num(values).reshape(size.days, -1, size.slots)
+    curves = space.point.curves.astype(dtype)
+
+    def products(day: np.ndarray) -> None:
+        narrow = day @ curves
+        _ = narrow @ curves.T, day.T @ narrow
+
+    with threadpool_limits(1), ThreadPoolExecutor(2) as pool:
+        bare = best(lambda: list(pool.map(products, days)))
+        ours = best(lambda: objective.evaluate(space))
+    name = f"gradient pass over its three bare products, {np.dtype(dtype)}"
+    return name, f"{ours / bare:.2f}", f"{ours:.3f} s, {bare:.3f} s"
+
+
+def passes(model: fenxr.FEN) -> float:
+    return float(model.history["passes"][-1])
+
+
+def from_store(path: Path) -> Iterator[Row]:
+    flows = open_flows(path)
+    history = fenxr.fit(flows[:28], **PLAIN | {"tol": 1e-6}).history["passes"].to_numpy()
+    per_iteration = (history[-1] - history[0]) / max(len(history) - 1, 1)
+    yield "passes per iteration, plain", f"{per_iteration:.2f}", f"{len(history)} iterations"
+
+    in_memory, days = flows.compute(), flows.sizes["day"]
+    read = best(lambda: flows.data.map_blocks(lambda block: block[:, :1, :1, :1]).compute(), 3)
+    for name, options in MODELS.items():
+        resident = timed(lambda o=options: fenxr.fit(in_memory, **o))[1]
+        cold, seconds = timed(lambda o=options: fenxr.fit(flows, **o))
+        yield f"passes for {days} days, {name}", f"{passes(cold):.1f}", ""
+        yield (
+            f"fit from Zarr over (passes x read + fit in memory), {name}",
+            f"{seconds / (passes(cold) * read + resident):.2f}",
+            f"{seconds:.1f} s; read {read:.2f} s, in memory {resident:.1f} s",
+        )
+        earlier = fenxr.fit(flows[: days - 7], **options)
+        warm, warm_seconds = timed(lambda o=options, e=earlier: fenxr.fit(flows, **o, init=e))
+        yield (
+            f"passes with init= after 7 new days, over a cold fit's, {name}",
+            f"{passes(warm) / passes(cold):.2f}",
+            f"{passes(warm):.1f} passes, {warm_seconds:.1f} s",
+        )
+
+
+@click.command()
+@click.option("--quick", is_flag=True, help="Use tiny sizes, to check that the script runs.")
+def main(quick: bool) -> None:
+    """Measure the cost and the number of passes."""
+    size, stations, days = (QUICK, 6, 21) if quick else (FULL, 90, 365)
+    warnings.simplefilter("ignore", fenxr.ConvergenceWarning)
+    with tempfile.TemporaryDirectory() as folder:
+        store = city_store(Path(folder), max(stations, PLAIN["n_communities"]), days, "1h")
+        rows = [gradient_pass(size, "f8"), gradient_pass(size, "f4"), *from_store(store)]
+    print_table("Passes", ("measure", "figure", "from"), rows)
+    print_machine()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,179 @@
+"""Fits from large stores: `python -m benchmarks.scale [days workers memory huge wide]`."""
+
+import logging
+import pickle
+import shutil
+import tempfile
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+import dask
+import numpy as np
+import xarray as xr
+from distributed import Client
+
+import fenxr
+from benchmarks.reporting import print_machine, print_table, timed
+from benchmarks.stores import (
+    MODELS,
+    city_store,
+    days_for,
+    in_fresh_process,
+    open_flows,
+    peak_megabytes,
+)
+
+Rows = Iterator[tuple[object, ...]]
+Models = dict[str, dict]
+
+
+def cluster(workers: int, memory: str = "4GB") -> Client:
+    return Client(
+        n_workers=workers,
+        threads_per_worker=1,
+        memory_limit=memory,
+        host="127.0.0.1",
+        dashboard_address=None,
+        silence_logs=logging.ERROR,
+    )
+
+
+def fit_store(path: Path, options: dict) -> tuple[float, float, float]:
+    """Return a fit's seconds, its passes, and the megabytes of its days' scores."""
+    model, seconds = timed(lambda: fenxr.fit(open_flows(path), **options))
+    one_day = model.transform(open_flows(path)[:1]).nbytes
+    return seconds, float(model.history["passes"][-1]), one_day * model.core.sizes["day"] / 1e6
+
+
+def days(folder: Path, scale: float, models: Models) -> Rows:
+    """Ten times the days."""
+    yield "model", "days", "seconds", "passes", "peak MB", "scores MB", "time ratio"
+    for name, options in models.items():
+        first = None
+        for count in (max(round(100 * scale), 2), max(round(1000 * scale), 20)):
+            path = city_store(folder, 90, count, "1h")
+            (seconds, passes, scores), peak = in_fresh_process(fit_store, path, options)
+            first = first or seconds
+            figures = f"{seconds:.1f}", f"{passes:.1f}", f"{peak:.0f}", f"{scores:.0f}"
+            yield name, count, *figures, f"{seconds / first:.1f}"
+
+
+def workers(folder: Path, scale: float, models: Models) -> Rows:
+    """An iteration on one and on two single-threaded workers, and what the driver adds."""
+    yield (
+        "model",
+        "days",
+        "1 worker s",
+        "2 workers s",
+        "ratio",
+        "driver CPU s",
+        "MB sent",
+        "MB back",
+    )
+    for name, options in models.items():
+        start = fenxr.fit(open_flows(city_store(folder, 120, 14, "15min")), **options)
+        for count in (max(round(32 * scale), 2), max(round(128 * scale), 4)):
+            flows = open_flows(city_store(folder, 120, count, "15min"))
+            one, two = (_iteration(flows, options | {"init": start}, n) for n in (1, 2))
+            figures = (one[0], two[0], one[0] / two[0], *two[1:])
+            yield name, count, *(f"{figure:.2f}" for figure in figures)
+
+
+def _iteration(flows: xr.DataArray, options: dict, n_workers: int) -> tuple[float, ...]:
+    """Return the second iteration's seconds, driver's CPU seconds, and megabytes each way."""
+    marks, traffic = [], np.zeros(2)
+    with cluster(n_workers) as client:
+
+        def metered(graph: Any, keys: Any, **kwargs: Any) -> Any:
+            result = client.get(graph, keys, **kwargs)
+            if len(marks) == 1:
+                traffic[:] += len(pickle.dumps(graph)), len(pickle.dumps(result))
+            return result
+
+        def mark(_: dict) -> bool:
+            marks.append(np.array([time.perf_counter(), time.process_time()]))
+            return len(marks) == 2
+
+        with dask.config.set(scheduler=metered):
+            fenxr.fit(flows, **options | {"tol": 0, "callback": mark})
+    return (*(marks[1] - marks[0]), *traffic / 1e6)
+
+
+def memory(folder: Path, scale: float, models: Models) -> Rows:
+    """A store of 8 GB, on threads."""
+    yield "model", "GB", "seconds", "passes", "peak MB", "scores MB"
+    path = city_store(folder, 140, max(days_for(8 * scale, 140, 96, 8), 2), "15min", "f8")
+    for name, options in models.items():
+        (seconds, passes, scores), peak = in_fresh_process(fit_store, path, options)
+        size = open_flows(path).nbytes / 1e9
+        yield name, f"{size:.1f}", f"{seconds:.0f}", f"{passes:.1f}", f"{peak:.0f}", f"{scores:.0f}"
+
+
+def huge(folder: Path, scale: float, models: Models) -> Rows:
+    """A store of 30 GB with 10% hidden, on two workers of 1 GB."""
+    count = max(days_for(30 * scale, 140, 96, 8), 2)
+    yield from _on_small_workers(city_store(folder, 140, count, "15min", "f8"), models)
+
+
+def wide(folder: Path, scale: float, models: Models) -> Rows:
+    """One day of 2,000 nodes and 96 slots with 10% hidden, on two workers of 1 GB."""
+    stations = max(round(2000 * scale**0.5), 12)
+    yield from _on_small_workers(city_store(folder, stations, 1, "15min"), models)
+
+
+def _on_small_workers(path: Path, models: Models) -> Rows:
+    yield "model", "GB", "fit s", "passes", "impute s", "worker MB", "driver MB", "error", "noise"
+    for name, options in models.items():
+        figures, peak = in_fresh_process(_fit_and_impute, path, options)
+        yield name, *figures[:5], f"{peak:.0f}", *figures[5:]
+
+
+def _fit_and_impute(path: Path, options: dict) -> tuple[str, ...]:
+    truth, out = open_flows(path), path.with_name("filled.zarr")
+    seen = fenxr.holdout(truth, 0.1)
+    with cluster(2, "1GB") as client, warnings.catch_warnings(action="ignore"):
+        model, fitting = timed(lambda: fenxr.fit(seen, **options))
+        filling = timed(lambda: model.impute(seen).to_zarr(out, mode="w"))[1]
+        peak = max(client.run(peak_megabytes).values())
+        # Days spread over the store give the error to three digits.
+        some = {"day": slice(None, None, max(truth.sizes["day"] // 40, 1))}
+        hidden = truth.isel(some).where(seen.isel(some).isnull())
+        squares, mean = dask.compute(
+            ((open_flows(out).isel(some) - hidden) ** 2).mean(), hidden.mean()
+        )
+    shutil.rmtree(out)
+    passes = float(model.history["passes"][-1])
+    return (
+        f"{truth.nbytes / 1e9:.1f}",
+        *(f"{figure:.0f}" for figure in (fitting, passes, filling, peak)),
+        # Poisson noise, whose variance is the mean, is the least error that any method can have.
+        *(f"{float(figure) ** 0.5:.3f}" for figure in (squares, mean)),
+    )
+
+
+PARTS: dict[str, Callable[[Path, float, Models], Rows]] = {
+    part.__name__: part for part in (days, workers, memory, huge, wide)
+}
+
+
+@click.command()
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+@click.option("--model", type=click.Choice(list(MODELS)), help="Fit only this model.")
+@click.option("--scale", default=1.0, help="Multiply the amount of data by this.")
+@click.option("--folder", type=Path, help="Keep the stores here, for later runs.")
+def main(parts: tuple[str, ...], model: str | None, scale: float, folder: Path | None) -> None:
+    """Run these parts, or all. The stores take about 3 GB of disk."""
+    models = {name: options for name, options in MODELS.items() if model in (None, name)}
+    with tempfile.TemporaryDirectory() as temporary:
+        for name in parts or PARTS:
+            rows = PARTS[name](folder or Path(temporary), scale, models)
+            print_table(str(PARTS[name].__doc__), [str(title) for title in next(rows)], rows)
+    print_machine()
+
+
+if __name__ == "__main__":
+    main()
