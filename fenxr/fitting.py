@@ -69,7 +69,7 @@ def fit(
     max_iter : int
         The most iterations, after the search.
     tol : float, optional
-        Stop when the objective's relative change is this small. By default 1e-6, or 1e-3 with
+        Stop when the objective's relative change is this small. By default 1e-6, or 5e-3 with
         edge patterns.
     seed : int
         The seed of all randomness.

@@ -31,7 +31,7 @@ from fenxr.warm import Start
 # The default stopping tolerances. The patterns' objective is a statistical estimate, and changes
 # below this are far inside its own error.
 _TUCKER_TOL = 1e-6
-_PATTERN_TOL = 1e-3
+_PATTERN_TOL = 5e-3
 
 Result = tuple[Tucker, Parameters, Scores | None, History, str]
 
@@ -80,23 +80,27 @@ class Job:
 
     def fit(self, start: Start | None) -> Fitted:
         start = start.adapted(self.data, self.census, self.absent) if start else None
+        searched = False
         if start is None and self.wanted.plain and all(x is not None for x in self.wanted):
             start = Start(self.wanted.ranks(0, 0, 0.0, 0), None, None, Calibration.gaussian(), None)
         elif start is None:
-            start = Start.of_choice(self.choose())
+            start, searched = Start.of_choice(self.choose()), True
         if start.ranks.n_patterns:
             assert start.parameters is not None
             result = self._fit_patterns(start.ranks, start.parameters)
         else:
             result = self._fit_tucker(start.ranks, start.frame)
         tucker, parameters, scores, history, reason = result
+        calibration = start.calibration
+        if searched and start.parameters is not None:
+            calibration = calibration.carried(start.parameters.shared, parameters.shared)
         possible = np.maximum((~self.absent).sum(axis=1) * self.data.shape[3], 1)
         return Fitted(
             start.ranks,
             Tucker(tucker.core, *tucker.frame.astype(self.data.dtype)),
             parameters,
             scores,
-            start.calibration,
+            calibration,
             start.search,
             history,
             reason,

@@ -16,6 +16,7 @@ import dask.threaded
 import numpy as np
 from dask.base import get_scheduler
 from dask.task_spec import DataNode, Task, TaskRef
+from distributed import futures_of
 
 from fenxr.execution.reading import Source
 from fenxr.execution.tasks import Call, sum_tile, working_dtype
@@ -60,7 +61,10 @@ class Tiles:
         ]
         if not isinstance(array, da.Array):
             return cls(array, spans, {}, [])
-        (tiled,) = dask.optimize(array.rechunk((days, rows, -1, -1), method="tasks"))
+        tiled = array.rechunk((days, rows, -1, -1), method="tasks")
+        # Optimising would drop the references that keep persisted chunks on a cluster.
+        if not futures_of(tiled):
+            (tiled,) = dask.optimize(tiled)
         keys = [(tiled.name, *index) for index in np.ndindex(tiled.numblocks)]
         return cls(tiled, spans, dict(tiled.__dask_graph__()), keys, source)
 
@@ -138,7 +142,7 @@ class Tiles:
         if array.nbytes <= CACHE_BYTES:
             array, cost, self.meter.passes = self._persist(array), 0.0, self.meter.passes + cost
         alone = Tiles.of(array)
-        return replace(self, spans=spans, keys=alone.keys, reads=alone.reads, cost=cost)
+        return replace(alone, spans=spans, meter=self.meter, cost=cost, steps=self.steps)
 
     def _persist(self, array: da.Array) -> da.Array:
         """Keep an array in memory. It keeps its recipe, so a cluster can read a lost part again."""

@@ -23,7 +23,7 @@ def encode(variable: xr.Variable) -> tuple[Array, dict[str, Any]]:
         values = np.asarray(variable.values)
     spec = {
         "dims": list(variable.dims),
-        "dtype": values.dtype.str,
+        "dtype": "T" if values.dtype.kind == "T" else values.dtype.str,
         "zone": zone and str(zone),
         "attrs": plain_attrs(variable.attrs),
     }

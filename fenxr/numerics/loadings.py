@@ -86,7 +86,7 @@ def fit_edges(
         edges._replace(leverage=leverage, typical=typical, loadings=loadings),
         information,
         doubt,
-        fit.spread / seen_edges.sum(),
+        (fit.spread + fit.spread.T) / 2 / seen_edges.sum(),
         fit.freedom + freedom,
         fit.gain,
         float(np.linalg.norm(gradient)),
@@ -139,7 +139,7 @@ def _regress(
         system = gram + own
         # The Gram is summed in float32, and its rounding must not make the system indefinite.
         np.einsum("jrr->jr", system)[:] += 1e-6 * np.einsum("jrr->jr", gram)
-        covariance = np.linalg.inv(system)
+        covariance = np.linalg.inv((system + system.swapaxes(1, 2)) / 2)
         old = edges.loadings[i]
         pull = gradient[i] - matvec(blur, old) - matvec(own, old - expected[i])
         step = matvec(covariance, pull).astype(np.float32)

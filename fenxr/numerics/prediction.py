@@ -8,6 +8,7 @@ import numpy as np
 import scipy.special
 
 from fenxr.numerics.parameters import (
+    QUIET,
     Edges,
     Scores,
     Shared,
@@ -22,7 +23,7 @@ from fenxr.numerics.tensor import Frame, compress, expand
 
 #: Where quantiles are tabulated, as quantiles of the standard normal.
 NORMAL_SCORES = np.linspace(-4, 4, 81)
-_SMALLEST_BIN = 1000
+_SMALLEST_BIN = 250
 
 
 class Estimate(NamedTuple):
@@ -55,10 +56,22 @@ class Calibration(NamedTuple):
         rows = [_quantiles(errors[members]) for members in bins]
         return cls(np.array([np.median(values[members]) for members in bins]), np.array(rows))
 
+    def carried(self, measured: Shared, final: Shared) -> Calibration:
+        """Return the table for a model that was fitted further, and so states another noise.
+
+        Errors on new entries do not shrink just because the fitted ones do.
+        """
+        levels = self.values.clip(min=0) / final.units.unit if final.units.has_levels else 1.0
+        log_level = np.log(np.broadcast_to(levels, self.values.shape) + QUIET)
+        ratio = final.noise.precision(log_level) / measured.noise.precision(log_level)
+        ratio *= (measured.units.unit / final.units.unit) ** 2
+        return self._replace(quantiles=self.quantiles * np.sqrt(ratio)[:, None])
+
     def quantile(self, probability: float, values: Array) -> Array:
         score = float(scipy.special.ndtri(probability))
-        beyond = max(abs(score) / NORMAL_SCORES[-1], 1.0)
-        column = [np.interp(score, NORMAL_SCORES, row) * beyond for row in self.quantiles]
+        beyond = score - np.clip(score, *NORMAL_SCORES[[0, -1]])
+        slopes = np.ptp(self.quantiles, axis=1) / np.ptp(NORMAL_SCORES)
+        column = [np.interp(score, NORMAL_SCORES, row) for row in self.quantiles] + beyond * slopes
         return np.interp(values, self.values, column).astype(values.dtype)
 
 
@@ -66,10 +79,10 @@ def _quantiles(errors: Array) -> Array:
     """Return the errors' quantiles. A few hundred are a poor guide, and count for less."""
     seen = np.quantile(errors, scipy.special.ndtr(NORMAL_SCORES))
     width = np.ptp(np.interp([-1.5, 1.5], NORMAL_SCORES, seen)) / 3
-    # The Gaussian that they are drawn towards is as wide as they prove it must be.
-    chance = np.exp(2 / np.sqrt(len(errors)))
-    gaussian = NORMAL_SCORES * np.clip(1.0, width / chance, width * chance)
-    trust = len(errors) / (len(errors) + _SMALLEST_BIN / 2)
+    # The Gaussian that they are drawn towards takes their width, where that is no accident.
+    excess = np.log(max(width, 1e-3))
+    gaussian = NORMAL_SCORES * np.exp(excess * max(1 - 2 / (len(errors) * excess**2 + 1e-12), 0))
+    trust = len(errors) / (len(errors) + 2 * _SMALLEST_BIN)
     return trust * seen + (1 - trust) * gaussian
 
 

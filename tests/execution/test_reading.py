@@ -46,7 +46,6 @@ def test_a_corrupt_chunk_names_the_store_and_the_days(tmp_path, small_tiles, day
         fit(xr.open_zarr(path, chunks=opened).trips)
 
 
-@pytest.mark.xfail(strict=True, reason="`coords.encode` cannot name NumPy's StringDType")
 def test_a_model_of_a_store_with_text_labels_can_be_saved_and_loaded(tmp_path):
     (model := fit(stored(planted(), tmp_path / "flows.zarr"))).save(tmp_path / "model.zarr")
     assert_same_fit(fenxr.load(tmp_path / "model.zarr"), model, atol=0)

@@ -60,7 +60,6 @@ def test_a_worker_killed_in_a_pass_does_not_change_the_result(client, small_tile
     assert_same_fit(found, fit(planted(), **MODELS[model]))
 
 
-@pytest.mark.xfail(run=False, reason="`Tiles.of` drops the futures of a persisted array")
 def test_a_sample_of_days_lost_with_its_worker_is_read_again(client, tmp_path, monkeypatch):
     flows, options = planted(days=100), {"plain": False, "n_patterns": 2}
     expected, killed, ticks = fit(flows, **options), [], itertools.count()
