@@ -72,7 +72,8 @@ class Calibration(NamedTuple):
         beyond = score - np.clip(score, *NORMAL_SCORES[[0, -1]])
         slopes = np.ptp(self.quantiles, axis=1) / np.ptp(NORMAL_SCORES)
         column = [np.interp(score, NORMAL_SCORES, row) for row in self.quantiles] + beyond * slopes
-        return np.interp(values, self.values, column).astype(values.dtype)
+        # The table changes fastest among small values.
+        return np.interp(np.cbrt(values), np.cbrt(self.values), column).astype(values.dtype)
 
 
 def _quantiles(errors: Array) -> Array:
