@@ -5,12 +5,17 @@ from __future__ import annotations
 import click
 
 from fenxr.cli.demo import demo
+from fenxr.cli.fit import fit
+from fenxr.cli.impute import impute
+from fenxr.cli.info import info
+from fenxr.cli.ingest import ingest
 
 
-@click.group()
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(package_name="fenxr")
 def main() -> None:
     """Fit functional-edged network models to origin-destination flows."""
 
 
-main.add_command(demo)
+for _command in (ingest, fit, impute, info, demo):
+    main.add_command(_command)

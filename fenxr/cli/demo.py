@@ -10,12 +10,13 @@ import numpy as np
 import xarray as xr
 
 import fenxr
-from fenxr.io.writing import consolidating, storable
+from fenxr.cli.console import Command
+from fenxr.io.flows import write_flows
 
 _HIDDEN = 0.4
 
 
-@click.command()
+@click.command(cls=Command)
 @click.option(
     "--data",
     type=click.Choice(["metro", "bengaluru"]),
@@ -30,8 +31,7 @@ def demo(data: str) -> None:
     click.echo(flows.attrs.get("credit", "A simulated city: none of these trips is real."))
     click.echo(f"{sizes['origin']} stations, {sizes['time']} slots a day, {sizes['day']} days.")
     with tempfile.TemporaryDirectory() as folder:
-        with consolidating():
-            storable(flows.to_dataset().chunk(day=2)).to_zarr(f"{folder}/flows.zarr")
+        write_flows(flows.to_dataset(), f"{folder}/flows.zarr")
         truth = xr.open_zarr(f"{folder}/flows.zarr")["flows"]
         seen = fenxr.holdout(truth, _HIDDEN)
         started = time.perf_counter()

@@ -1,0 +1,66 @@
+"""`fenxr fit`: data to a saved model."""
+
+from __future__ import annotations
+
+import time
+
+import click
+
+import fenxr
+from fenxr.cli import cluster, facts, options
+from fenxr.cli.console import Command, print_json, say
+from fenxr.cli.options import Given
+from fenxr.cli.paths import keep_apart
+from fenxr.cli.sources import Data
+from fenxr.io.atomic import Target
+from fenxr.io.checkpoint import Checkpoint
+
+
+@click.command(cls=Command)
+@click.argument("paths", metavar="DATA...", nargs=-1, required=True)
+@click.option("--out", required=True, metavar="MODEL", help="The Zarr store for the model.")
+@options.overwrite
+@options.as_json
+@options.fitting
+@options.running
+@options.arrays
+@options.records
+def fit(
+    paths: tuple[str, ...],
+    out: str,
+    overwrite: bool,
+    as_json: bool,
+    fitting: Given,
+    running: Given,
+    arrays: Given,
+    records: Given,
+) -> None:
+    """Fit a model, and save it.
+
+    DATA are records, a Zarr store or a netCDF file. Ranks and smoothing that are not given are
+    chosen by held-out error.
+    """
+    started = time.perf_counter()
+    data = Data.of(paths, records, arrays)
+    data.require("records", "zarr", "netcdf")
+    inputs = [*paths, fitting.get("init")]
+    keep_apart("--out", out, inputs)
+    Target(out).check_writable(overwrite)
+    if checkpoint := fitting.get("checkpoint"):
+        keep_apart("--checkpoint", checkpoint, inputs)
+        _check_checkpoint(checkpoint, out)
+    if "init" in fitting:
+        fitting["init"] = fenxr.load(fitting["init"])
+    with cluster.place(**running) as place, data.opened(place) as flows:
+        model = fenxr.fit(flows, dims=arrays.get("dims"), **fitting)
+        model.save(out, overwrite)
+    seconds = time.perf_counter() - started
+    say(facts.as_text(f"Wrote {out} after {seconds:.0f} s", model._summary()))
+    if as_json:
+        print_json({"out": out, "seconds": round(seconds, 2), **facts.of_model(model)})
+
+
+def _check_checkpoint(checkpoint: str, out: str) -> None:
+    if f"{Target(checkpoint).path}/".startswith(f"{Target(out).path}/"):
+        raise click.UsageError(f"--checkpoint {checkpoint!r} is in --out. Put it beside the model.")
+    Checkpoint(checkpoint, {})  # Opening it refuses a file that is no checkpoint.

@@ -1,0 +1,121 @@
+"""`fenxr impute`: data with their gaps filled."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+
+import click
+import xarray as xr
+
+import fenxr
+from fenxr.cli import cluster, options
+from fenxr.cli.console import Command, print_json, say
+from fenxr.cli.options import Given
+from fenxr.cli.paths import keep_apart
+from fenxr.cli.sources import Data
+from fenxr.io import export
+from fenxr.io.atomic import Target
+from fenxr.io.flows import write_flows
+from fenxr.io.layout import ROLES, Layout
+from fenxr.io.opening import open_flows
+
+#: The options that say how records map onto a model's slots. Those that pick days are not here.
+_INHERITED = ("freq", "kind", "day_start", "hours", "tz")
+
+
+@click.command(cls=Command)
+@click.argument("model_path", metavar="MODEL")
+@click.argument("paths", metavar="DATA...", nargs=-1, required=True)
+@click.option("--out", required=True, metavar="PATH", help="A .zarr, .parquet, .csv or .csv.gz.")
+@options.level
+@click.option("--only-filled", is_flag=True, help="Leave the observed rows out of a table.")
+@options.overwrite
+@options.as_json
+@options.running
+@options.arrays
+@options.records
+def impute(
+    model_path: str,
+    paths: tuple[str, ...],
+    out: str,
+    level: float | None,
+    only_filled: bool,
+    overwrite: bool,
+    as_json: bool,
+    running: Given,
+    arrays: Given,
+    records: Given,
+) -> None:
+    """Fill the gaps in DATA, and mark what was filled.
+
+    DATA are records, a Zarr store or a netCDF file. Records are read as the model's own were,
+    unless a flag says otherwise.
+    """
+    to_zarr = export.format_of(out) == "zarr"
+    if only_filled and to_zarr:
+        raise click.UsageError("--only-filled picks rows, so --out must be Parquet or CSV.")
+    model = fenxr.load(model_path)
+    data = Data.of(paths, records, arrays)
+    data.require("records", "zarr", "netcdf")
+    keep_apart("--out", out, [model_path, *paths])
+    if to_zarr:
+        Target(out).check_writable(overwrite)
+    else:
+        export.check_file(out, overwrite)
+    if data.kind == "records":
+        data = replace(data, records=_inherited(model._layout) | records)
+    with cluster.place(**running) as place:
+        if to_zarr:
+            place.check_output(out)
+        with data.opened(place) as flows:
+            flows = _renamed(flows, arrays.get("dims", {}), model._layout.names)
+            names = Layout.of(flows, None, model._layout).names
+            dims = [names[role] for role in ROLES]
+            say(f"Filling {flows.size:,} entries")
+            result = _imputed(model, export.tiled(flows, dims), level)
+            if to_zarr:
+                write_flows(result, out, overwrite)
+                with open_flows(out, "filled") as marks:
+                    entries, filled = marks.size, int(marks.sum())
+            else:
+                values = next(iter(result.data_vars.values()))
+                where = result["filled"] if only_filled else values.notnull()
+                entries, sums = export.write_table(result, out, dims, where, overwrite)
+                filled = sums["filled"]
+    say(f"Wrote {out}: {entries:,} values, of which {filled:,} were filled.")
+    if as_json:
+        print_json({"out": out, "values": entries, "filled": filled, "level": level})
+
+
+def _inherited(layout: Layout) -> Given:
+    """Return the options that put records on a model's nodes and slots."""
+    attrs = layout.coords.attrs
+    return {key: attrs[key] for key in _INHERITED if attrs.get(key) is not None} | {
+        "nodes": layout.nodes.tolist()
+    }
+
+
+def _renamed(
+    flows: xr.DataArray, dims: Mapping[str, str], names: Mapping[str, Hashable]
+) -> xr.DataArray:
+    """Return flows with the model's names for the dimensions that --dim gives."""
+    for role, name in dims.items():
+        if name not in flows.dims and name not in flows.coords:
+            raise click.UsageError(f"--dim {role}={name}: the data have only {flows.dims}.")
+    return flows.rename({name: names[role] for role, name in dims.items() if name != names[role]})
+
+
+def _imputed(model: fenxr.FEN, flows: xr.DataArray, level: float | None) -> xr.Dataset:
+    values = model.impute(flows)
+    filled = flows.isnull() & values.notnull()
+    added = {"filled": filled.drop_attrs(deep=False)}
+    if level is not None:
+        bounds = model.interval(flows, level)
+        added |= {
+            end: bounds[end].drop_attrs(deep=False).assign_attrs(level=level)
+            for end in ("lower", "upper")
+        }
+    if taken := [name for name in added if name in flows.coords or name in flows.dims]:
+        raise ValueError(f"The data have a coordinate {taken[0]!r}, as the output does. Rename it.")
+    return xr.Dataset({"flows" if flows.name in added else flows.name: values, **added})

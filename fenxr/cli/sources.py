@@ -1,0 +1,76 @@
+"""The DATA of a command: records, a Zarr store or a netCDF file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import click
+import xarray as xr
+
+import fenxr
+from fenxr.cli.cluster import Place
+from fenxr.cli.console import in_flags, say
+from fenxr.cli.options import Given
+from fenxr.io.opening import Kind, kind_of, open_flows
+
+_NAMES = {
+    "model": "a model",
+    "zarr": "a Zarr store",
+    "netcdf": "a netCDF file",
+    "records": "records",
+}
+
+
+@dataclass(frozen=True)
+class Data:
+    """Paths, what they hold, and the flags that say how to read them."""
+
+    paths: Sequence[str]
+    kind: Kind
+    records: Given
+    arrays: Given
+
+    @classmethod
+    def of(cls, paths: Sequence[str], records: Given, arrays: Given) -> Data:
+        """Find what `paths` hold, and refuse the flags that do not apply to it."""
+        kinds = [kind_of(path) for path in paths]
+        for path, kind in zip(paths, kinds, strict=True):
+            if kind != "records" and len(paths) > 1:
+                raise click.UsageError(
+                    f"{path!r} is {_NAMES[kind]}, which is read alone. Only records can be "
+                    "several files."
+                )
+        kind = kinds[0]
+        unused = {"records": arrays, "model": records | arrays}.get(kind, records)
+        if unused:
+            flag = in_flags(f"`{next(iter(unused))}`", click.get_current_context().command)
+            raise click.UsageError(f"{flag} does not apply to {_NAMES[kind]}, as {paths[0]!r} is.")
+        return cls(paths, kind, records, arrays)
+
+    def require(self, *kinds: Kind) -> None:
+        if self.kind not in kinds:
+            wanted = " or ".join(_NAMES[kind] for kind in kinds)
+            raise click.UsageError(f"{self.paths[0]!r} is {_NAMES[self.kind]}. Give {wanted}.")
+
+    def ingest(self, out: str, *, append: bool = False, overwrite: bool = False) -> xr.DataArray:
+        source = self.paths[0] if len(self.paths) == 1 else list(self.paths)
+        say(f"Reading {source if len(self.paths) == 1 else f'{len(source)} files'}")
+        return fenxr.from_records(
+            source, **self.records, out=out, append=append, overwrite=overwrite
+        )
+
+    @contextmanager
+    def opened(self, place: Place) -> Iterator[xr.DataArray]:
+        """Yield the flows, on disk. Records go through a temporary store."""
+        if self.kind == "records":
+            with place.scratch() as folder:
+                flows = self.ingest(os.path.join(folder, "flows.zarr"))
+                say(flows.attrs["summary"])
+                yield flows
+        else:
+            place.check_input(self.paths[0])
+            with open_flows(self.paths[0], self.arrays.get("variable")) as flows:
+                yield flows
