@@ -88,12 +88,13 @@ def _flag(match: re.Match[str], options: Mapping[str, click.Option]) -> str:
         return match[0]
     option = options[name]
     if value == "False":
-        return option.secondary_opts[0] if option.secondary_opts else f"no {option.opts[0]}"
+        return option.secondary_opts[0] if option.secondary_opts else f"{option.opts[0]} none"
     if value in (None, "True", "..."):
         return option.opts[0]
     if value[0] in "([":
         parts = [part.strip(" '\"") for part in value[1:-1].split(",")]
         value = ("-" if name == "hours" else ",").join(parts)
+        value = repr(value) if " " in value else value
     elif re.fullmatch(r"""['"][\w:./+-]+['"]""", value):
         value = value[1:-1]
     return f"{option.opts[0]} {value}"

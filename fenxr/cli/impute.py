@@ -64,7 +64,7 @@ def impute(
     else:
         export.check_file(out, overwrite)
     if data.kind == "records":
-        data = replace(data, records=_inherited(model._layout) | records)
+        data = _like_training(data, model._layout)
     with cluster.place(**running) as place:
         if to_zarr:
             place.check_output(out)
@@ -88,12 +88,22 @@ def impute(
         print_json({"out": out, "values": entries, "filled": filled, "level": level})
 
 
-def _inherited(layout: Layout) -> Given:
-    """Return the options that put records on a model's nodes and slots."""
-    attrs = layout.coords.attrs
-    return {key: attrs[key] for key in _INHERITED if attrs.get(key) is not None} | {
-        "nodes": layout.nodes.tolist()
-    }
+def _like_training(data: Data, layout: Layout) -> Data:
+    """Return records that are read onto a model's nodes and slots, unless flags say otherwise."""
+    settings, columns = (layout.coords.attrs.get(key, {}) for key in ("settings", "columns"))
+    records = {key: settings[key] for key in _INHERITED if settings.get(key) is not None}
+    if "day_start" in data.records:
+        records.pop("hours", None)
+    records = records | {"nodes": layout.nodes.tolist()} | data.records
+    # A position says nothing of whether another file's column means the same.
+    named = {role: name for role, name in columns.items() if _is_name(name)}
+    if named and columns["value"] is None and records.get("kind") == "counts":
+        named["value"] = False
+    return replace(data, records=records, likely_columns=named)
+
+
+def _is_name(column: object) -> bool:
+    return all(map(_is_name, column)) if isinstance(column, list) else isinstance(column, str)
 
 
 def _renamed(

@@ -9,7 +9,7 @@ from fenxr.cli import facts, options
 from fenxr.cli.cluster import Place
 from fenxr.cli.console import Command, print_json
 from fenxr.cli.options import Given
-from fenxr.cli.sources import Data
+from fenxr.cli.sources import Data, summary
 
 
 @click.command(cls=Command)
@@ -37,8 +37,8 @@ def info(paths: tuple[str, ...], as_json: bool, arrays: Given, records: Given) -
             "observed": f"{found['observed_share']:.1%}",
             "total": total,
         }
-    if "summary" in found["attrs"]:
-        rows["records"] = found["attrs"]["summary"]
+    if data.kind != "records" and "rows_read" in found["attrs"]:
+        rows["records"] = summary(found["attrs"])
     if as_json:
         print_json({"kind": data.kind, **found})
     else:

@@ -34,6 +34,6 @@ def ingest(
     keep_apart("--out", out, paths)
     Target(out).check_writable(overwrite or append)
     flows = data.ingest(out, append=append, overwrite=overwrite)
-    say(f"{flows.attrs['summary']}\nWrote {out}")
+    say(f"Wrote {out}")
     if as_json:
         print_json({"out": out, **facts.of_layout(Layout.of(flows, None))})

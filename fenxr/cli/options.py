@@ -48,6 +48,10 @@ def _column(text: str) -> str | int:
     return int(text) if text.isdecimal() else text
 
 
+def _value(text: str) -> str | int:
+    return False if text == "none" else _column(text)
+
+
 def _time(text: str) -> Any:
     columns = [_column(part.strip()) for part in text.split(",")]
     if len(columns) > 2:
@@ -55,14 +59,10 @@ def _time(text: str) -> Any:
     return tuple(columns) if len(columns) == 2 else columns[0]
 
 
-def _hour(text: str) -> str | int:
-    return int(text) if text.isdecimal() else text
-
-
-def _hours(text: str) -> tuple[str | int, str | int]:
+def _hours(text: str) -> tuple[str, str]:
     if not (match := re.fullmatch(r"\s*([\d:]+)\s*[-,]\s*([\d:]+)\s*", text)):
         raise ValueError(f"{text!r} is not a window such as 6-22 or 06:30-22:00.")
-    return _hour(match[1]), _hour(match[2])
+    return match[1], match[2]
 
 
 def _nodes(text: str) -> int | list[str]:
@@ -127,14 +127,14 @@ records = group(
     _option("--origin", "COLUMN", "The origin's column: a name, or a position from 0.", _column),
     _option("--destination", "COLUMN", "The destination's column.", _column),
     _option("--time", "COLUMN[,COLUMN]", "The time's column, or a date's and an hour's.", _time),
-    _option("--value", "COLUMN", "The column of counts or readings.", _column),
+    _option("--value", "COLUMN|none", "The counts or readings; none for one trip a row.", _value),
     _option("--freq", "LENGTH", "The length of a time slot, such as 30min."),
     click.option(
         "--kind",
         type=click.Choice(["counts", "samples"]),
         help="Whether an absent row is zero (counts, the default) or unobserved (samples).",
     ),
-    _option("--day-start", "HH:MM", "When the service day starts.", _hour),
+    _option("--day-start", "HH:MM", "When the service day starts."),
     _option("--hours", "FROM-TO", "Keep this window of each day, such as 6-22.", _hours),
     _option("--start", "DATE", "The first day to keep."),
     _option("--end", "DATE", "The last day to keep."),
@@ -143,6 +143,7 @@ records = group(
     _option("--nodes", "N|A,B|@FILE", "Keep the busiest N, these, or a file's lines.", _nodes),
     _option("--min-daily-mean", "NUMBER", "Drop the edges with less than this a day.", float),
     _option("--encoding", "NAME", "The encoding of text files, such as cp1252."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
 )
 
 arrays = group(

@@ -5,16 +5,16 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import click
 import xarray as xr
 
-import fenxr
 from fenxr.cli.cluster import Place
 from fenxr.cli.console import in_flags, say
 from fenxr.cli.options import Given
 from fenxr.io.opening import Kind, kind_of, open_flows
+from fenxr.io.records import from_records
 
 _NAMES = {
     "model": "a model",
@@ -22,6 +22,11 @@ _NAMES = {
     "netcdf": "a netCDF file",
     "records": "records",
 }
+
+
+def summary(attrs: Given) -> str:
+    """Return the account of the rows that flows were made from."""
+    return in_flags(str(attrs["summary"]), click.get_current_context().command)
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,8 @@ class Data:
     kind: Kind
     records: Given
     arrays: Given
+    #: Columns to use if the files have them all. Otherwise they are found as usual.
+    likely_columns: Given = field(default_factory=dict)
 
     @classmethod
     def of(cls, paths: Sequence[str], records: Given, arrays: Given) -> Data:
@@ -58,18 +65,22 @@ class Data:
     def ingest(self, out: str, *, append: bool = False, overwrite: bool = False) -> xr.DataArray:
         source = self.paths[0] if len(self.paths) == 1 else list(self.paths)
         say(f"Reading {source if len(self.paths) == 1 else f'{len(source)} files'}")
-        return fenxr.from_records(
-            source, **self.records, out=out, append=append, overwrite=overwrite
-        )
+        given: Given = {**self.records, "out": out, "append": append, "overwrite": overwrite}
+        try:
+            flows = from_records(source, **self.likely_columns | given)
+        except ValueError as error:
+            if not self.likely_columns or " has no column " not in str(error):
+                raise
+            flows = from_records(source, **given)
+        say(summary(flows.attrs))
+        return flows
 
     @contextmanager
     def opened(self, place: Place) -> Iterator[xr.DataArray]:
         """Yield the flows, on disk. Records go through a temporary store."""
         if self.kind == "records":
             with place.scratch() as folder:
-                flows = self.ingest(os.path.join(folder, "flows.zarr"))
-                say(flows.attrs["summary"])
-                yield flows
+                yield self.ingest(os.path.join(folder, "flows.zarr"))
         else:
             place.check_input(self.paths[0])
             with open_flows(self.paths[0], self.arrays.get("variable")) as flows:
