@@ -9,8 +9,19 @@ from fenxr import accessor as _accessor  # noqa: F401 (registers `flows.fen`)
 from fenxr import datasets
 from fenxr.datasets._paper import simulate
 from fenxr.fitting import ConvergenceWarning, fit, select
+from fenxr.io.records import from_records
 from fenxr.model import FEN, load
 from fenxr.operations import holdout
 
 __version__ = _version("fenxr")
-__all__ = ["FEN", "ConvergenceWarning", "datasets", "fit", "holdout", "load", "select", "simulate"]
+__all__ = [
+    "FEN",
+    "ConvergenceWarning",
+    "datasets",
+    "fit",
+    "from_records",
+    "holdout",
+    "load",
+    "select",
+    "simulate",
+]

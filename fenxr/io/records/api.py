@@ -1,0 +1,163 @@
+"""`from_records`."""
+
+from __future__ import annotations
+
+import datetime as dt
+import logging
+import tempfile
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, Literal
+
+import dask
+import dask.threaded
+import xarray as xr
+from dask.system import CPU_COUNT
+
+from fenxr.io.atomic import PathLike, Target
+from fenxr.io.flows import write_flows
+from fenxr.io.records import appending, building, encodings, spill
+from fenxr.io.records.account import describe
+from fenxr.io.records.columns import Column, Wanted, choose
+from fenxr.io.records.grid import settle
+from fenxr.io.records.options import Clock, Date, Options
+from fenxr.io.records.order import DateOrder
+from fenxr.io.records.reading import Reader
+from fenxr.io.records.sources import Sources
+
+# Each holds a few tiles, so this bounds the memory on a machine with many cores.
+_WRITERS = 4
+
+
+def from_records(
+    source: Any,
+    *,
+    origin: Column | None = None,
+    destination: Column | None = None,
+    time: Column | Sequence[Column] | None = None,
+    value: Column | Literal[False] | None = None,
+    freq: str | dt.timedelta | None = None,
+    kind: str = "counts",
+    day_start: Clock | None = None,
+    hours: Sequence[Clock] | None = None,
+    start: Date | None = None,
+    end: Date | None = None,
+    tz: str | dt.tzinfo | None = None,
+    dayfirst: bool | None = None,
+    nodes: Iterable[Hashable] | int | None = None,
+    min_daily_mean: float | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    out: PathLike | None = None,
+    append: bool = False,
+    overwrite: bool = False,
+) -> xr.DataArray:
+    """Turn trip records, station-pair tables or readings into flows.
+
+    Parameters
+    ----------
+    source : path, glob, folder, DataFrame, or a list of those
+        CSV or TSV (also in .gz or .zip), Parquet or xlsx files; pandas or Dask DataFrames.
+    origin, destination, time, value : str or int, optional
+        Columns, by name or by position from 0. By default they are found by their usual names.
+        `time` may be a pair, a date and an hour. ``value=False`` makes every row one trip.
+    freq : str or timedelta, optional
+        The length of a slot. By default an hour for counts, and for samples the longest that
+        has every reading at a slot's start.
+    kind : {"counts", "samples"}
+        Counts add up, and are 0 where there is no row. Samples are averaged, and NaN there.
+    day_start : str or number, optional
+        When the service day starts, such as ``"04:00"``. Earlier rows belong to the day before.
+    hours : (from, to), optional
+        The hours to keep, such as ``(6, "22:30")``. `to` itself is left out.
+    start, end : date, optional
+        The first and the last day to keep.
+    tz : str, optional
+        The zone to which times with an offset are converted. Others are local already.
+    dayfirst : bool, optional
+        Whether 03/04/2024 is in April. Needed only where the other dates do not show it.
+    nodes : list or int, optional
+        The nodes to keep, or how many of the busiest.
+    min_daily_mean : float, optional
+        Edges with fewer trips a day, or a lower mean reading, become NaN and are marked in the
+        coordinate `absent`.
+    encoding : str, optional
+        The encoding of text files that have no byte-order mark.
+    decimal : {".", ","}, optional
+        The decimal mark. Needed only where all values are like 1,234.
+    out : path or URL, optional
+        A Zarr store to stream the flows to. It appears whole or not at all.
+    append, overwrite : bool
+        Add new days to the store at `out`, or replace it.
+
+    Returns
+    -------
+    xarray.DataArray
+        Flows over (day, origin, destination, time), lazy if `out` is given. A day without any
+        record is NaN. The attrs account for every row, and ``attrs["summary"]`` says what was
+        chosen.
+
+    Raises
+    ------
+    ValueError
+        If the files are ambiguous, many rows are bad, or the array would be past the limits.
+
+    Examples
+    --------
+    >>> import fenxr, pandas as pd
+    >>> trips = pd.DataFrame(
+    ...     {
+    ...         "started_at": ["2024-03-04 08:10", "2024-03-04 08:50", "2024-03-05 17:05", "?"],
+    ...         "From Station": ["Elm", "Elm", "Oak", "Oak"],
+    ...         "To Station": ["Oak", "Oak", "Elm", "Elm"],
+    ...     }
+    ... )
+    >>> flows = fenxr.from_records(trips)
+    >>> flows.shape
+    (2, 2, 2, 24)
+    >>> flows.sel(day="2024-03-04", origin="Elm", destination="Oak", time="8h").item()
+    2.0
+    >>> flows.attrs["rows_set_aside"]
+    {'bad date': 1}
+    """
+    given: dict[str, Any] = {
+        **{"kind": kind, "freq": freq, "day_start": day_start, "hours": hours, "tz": tz},
+        **{"start": start, "end": end, "nodes": nodes, "min_daily_mean": min_daily_mean},
+    }
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal={decimal!r} is no decimal mark. Use '.' or ','.")
+    target = _target(out, append, overwrite)
+    earlier = appending.open_flows(target) if target and append else None
+    options = Options.of(**given) if earlier is None else appending.inherit(earlier, given)
+    wanted = Wanted.of(origin, destination, time, value, options.counts)
+    sources = Sources(encodings.checked(encoding), wanted.keys)
+    chosen, skipped = choose(sources.tables(source), wanted)
+    order, stored = DateOrder(chosen, dayfirst), target is not None
+    with tempfile.SpooledTemporaryFile(spill.MEMORY_BYTES) as file:
+        reader = Reader(options, spill.Spill(file), order, decimal, stored)
+        for table, columns in chosen:
+            reader.read(table, columns)
+        reader.ledger.check("the source", whole=True)
+        grid = settle(reader, stored, None if earlier is None else appending.absent_edges(earlier))
+        flows = building.lazy(grid) if stored else building.in_memory(grid)
+        flows.attrs = describe(reader, grid, chosen, sources.skipped + skipped)
+        if earlier is not None:
+            flows = appending.joined(earlier, flows, options)
+        if target:
+            # The spill is in this process, out of a cluster's reach.
+            with dask.config.set(scheduler=dask.threaded.get, num_workers=min(CPU_COUNT, _WRITERS)):
+                write_flows(flows.to_dataset(), target.name, overwrite or append)
+            flows = appending.open_flows(target)
+    logging.getLogger("fenxr").info("%s", flows.attrs["summary"])
+    return flows
+
+
+def _target(out: PathLike | None, append: bool, overwrite: bool) -> Target | None:
+    if append and overwrite:
+        raise ValueError("`append` keeps the store's days and `overwrite` drops them. Choose one.")
+    if out is None:
+        if append:
+            raise ValueError("`append` needs a store to add to. Name it with `out`.")
+        return None
+    target = Target(out)
+    target.check_writable(overwrite or append)
+    return target

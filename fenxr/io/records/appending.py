@@ -1,0 +1,122 @@
+"""Adding days to a store. The whole is written anew beside it, so the old one stays whole."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fenxr.execution.tiling import tile_shape
+from fenxr.io.atomic import Target
+from fenxr.io.labels import some
+from fenxr.io.layout import ROLES
+from fenxr.io.records.limits import check_size
+from fenxr.io.records.nodes import node_index
+from fenxr.io.records.options import Options
+
+_ENDS = ("origin", "destination")
+
+
+def open_flows(target: Target) -> xr.DataArray:
+    url = target.locate()
+    if url is None:
+        raise FileNotFoundError(
+            f"There is no store at {target.name!r} to append to. Leave out `append` to make it."
+        )
+    dataset = xr.open_zarr(url, decode_timedelta={"time": True})
+    if "flows" not in dataset or "settings" not in dataset["flows"].attrs:
+        raise ValueError(
+            f"{target.name!r} was not written by `from_records`, so nothing can be appended to "
+            "it. Choose another `out`."
+        )
+    flows = dataset["flows"]
+    return flows.assign_coords({name: c.variable.compute() for name, c in flows.coords.items()})
+
+
+def inherit(earlier: xr.DataArray, given: dict[str, Any]) -> Options:
+    """Return the store's options for new days. The user may repeat them, but not change them."""
+    settings = earlier.attrs["settings"]
+    asked = {name: value for name, value in given.items() if value is not None}
+    stored = Options.of(**settings)
+    options = Options.of(**settings | asked)
+    for name, value in options.settings(options.step or 0).items():
+        if value != settings[name]:
+            raise ValueError(
+                f"The store has {name}={settings[name]!r}, and the new days would have {value!r}. "
+                "Give them the same, or load everything again with overwrite=True."
+            )
+    # Nothing was kept of other nodes and edges, so the choice made then has to stand.
+    if stored.nodes is not None or stored.min_daily_mean is not None:
+        return replace(options, nodes=sorted(map(str, earlier.indexes["origin"])))
+    return options
+
+
+def absent_edges(earlier: xr.DataArray) -> pd.DataFrame | None:
+    if "absent" not in earlier.coords:
+        return None
+    labels = earlier.indexes["origin"].astype(str)
+    return pd.DataFrame(earlier["absent"].to_numpy(), labels, labels)
+
+
+def joined(earlier: xr.DataArray, new: xr.DataArray, options: Options) -> xr.DataArray:
+    """Return the lazy flows of both, as if all the records had been read at once."""
+    parts = [part.drop_sel(day=_unobserved(part)) for part in (earlier, new)]
+    if len(shared := parts[0].indexes["day"].intersection(parts[1].indexes["day"])):
+        raise ValueError(
+            f"The store already has the days {some(shared)}. Leave them out with `start` and "
+            "`end`, or load everything again with overwrite=True."
+        )
+    labels = {str(label) for part in parts for label in part.indexes["origin"]}
+    nodes = node_index(list(labels)).sort_values()
+    observed = parts[0].indexes["day"].union(parts[1].indexes["day"])
+    days = pd.date_range(observed[0], observed[-1], unit="ns")
+    dtype = np.result_type(earlier.dtype, new.dtype)
+    check_size(len(days), len(nodes), options.span, options.step or 1, stored=True)
+    _, height = tile_shape((len(days), len(nodes), len(nodes), new.sizes["time"]))
+    parts = [_on(part.astype(dtype), nodes, height, options.counts) for part in parts]
+    flows = xr.concat(parts, "day", coords="minimal", compat="override", join="override")
+    flows = flows.reindex(day=days.to_numpy()).transpose(*ROLES)
+    missing = [str(day.date()) for day in days.difference(observed)]
+    flows.attrs = _summed(earlier.attrs, new.attrs) | {"unobserved_days": missing}
+    flows.attrs["summary"] += (
+        f"; appended, so the store has {flows.attrs['rows_used']:,} rows, {len(nodes):,} nodes "
+        f"and {len(days):,} days"
+    )
+    return flows
+
+
+def _unobserved(flows: xr.DataArray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(flows.attrs["unobserved_days"])
+
+
+def _on(part: xr.DataArray, nodes: pd.Index, height: int, counts: bool) -> xr.DataArray:
+    """Return a part on all the nodes. One that it has no record of had no trips."""
+    own = part.indexes["origin"]
+    own = own.astype(str) if nodes.dtype == object else own
+    part = part.assign_coords(dict.fromkeys(_ENDS, own.to_numpy(nodes.dtype)))
+    if own.tolist() == nodes.tolist():
+        return part
+    # Cut first, or a part with few nodes would swell to chunks of many times a tile.
+    length, _ = tile_shape((part.sizes["day"], len(nodes), len(nodes), part.sizes["time"]))
+    part = part.chunk(day=length, origin=height)
+    fill = part.dtype.type(0 if counts else np.nan)
+    for end in _ENDS:
+        part = part.reindex({end: nodes.to_numpy()}, fill_value=fill)
+    return part
+
+
+def _summed(earlier: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    totals = [name for name in ("rows_read", "rows_used", "trips", "files_read") if name in new]
+    aside = Counter(earlier["rows_set_aside"]) + Counter(new["rows_set_aside"])
+    return {
+        **earlier,
+        **{name: earlier[name] + new[name] for name in totals},
+        "summary": new["summary"],
+        "rows_set_aside": dict(aside),
+        "examples": new["examples"] | earlier["examples"],
+        "files_skipped": earlier["files_skipped"] + new["files_skipped"],
+    }

@@ -1,0 +1,47 @@
+"""What every source looks like to the reader: named columns, in batches."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from fenxr.numerics.passes import Array
+
+BATCH_ROWS = 2**19
+
+
+@dataclass
+class Batch:
+    columns: list[pa.Array]
+    #: Where each row is in its table, counted from 1.
+    rows: Array
+    #: The place and text of each row that does not have the table's columns.
+    malformed: list[tuple[int, str]] = field(default_factory=list)
+
+
+class Table(ABC):
+    """One file, sheet or DataFrame."""
+
+    unit = "row"
+    semicolons = False
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        #: The columns' names, which are empty where there is no header.
+        self.header: list[str] = []
+        #: The first rows of a table that is text.
+        self.sample: list[list[str]] = []
+        #: Whether it only came along in a folder, archive or workbook, and may be something else.
+        self.optional = False
+        #: What a user should be told of how it was read.
+        self.notes: dict[str, None] = {}
+
+    @abstractmethod
+    def batches(self, positions: Sequence[int]) -> Generator[Batch, None, None]:
+        """Yield the columns at `positions`, leaving out wholly blank lines."""
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, {self.unit} {row}"
