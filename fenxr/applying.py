@@ -53,8 +53,7 @@ class Days:
 
     @classmethod
     def trained_on(cls, model: Fitted, layout: Layout) -> Days:
-        scores = model.scores or Scores(model.tucker.core / model.parameters.shared.units.unit)
-        return cls._blank(model, layout, scores, model.lazy)
+        return cls._blank(model, layout, model.training_scores, model.lazy)
 
     @classmethod
     def scored(cls, model: Fitted, training: Layout, scores: xr.Dataset) -> Days:

@@ -16,7 +16,7 @@ from fenxr.monitor import Monitor
 from fenxr.numerics import plain
 from fenxr.numerics.census import Census, take_census
 from fenxr.numerics.conjugate_gradient import ConjugateGradient, Descent
-from fenxr.numerics.frames import Ranks, flow_grams, smooth_frame
+from fenxr.numerics.frames import Ranks, pattern_grams, smooth_frame
 from fenxr.numerics.gaps import hide_absent
 from fenxr.numerics.learning import Learner, Learning
 from fenxr.numerics.objective import Objective
@@ -105,6 +105,7 @@ class Job:
             history,
             reason,
             (self.census.origins / possible).astype(np.float32),
+            self.census.node_means.astype(np.float32),
             self.data.lazy,
         )
 
@@ -135,7 +136,7 @@ class Job:
         state, history, reason = self.monitor.run(
             Learning, lambda: Learning(parameters, np.zeros(0)), learner.descend, _PATTERN_TOL
         )
-        frame = smooth_frame(flow_grams(state.parameters, state.weights), ranks, times)
+        frame = smooth_frame(pattern_grams(state.parameters, state.weights), ranks, times)
         scores, _, core = self._score(state.parameters, frame, history)
         assert core is not None
         point = plain.canonical(Tucker(core, *frame), Penalty(times, ranks.smoothing))

@@ -11,13 +11,14 @@ import xarray as xr
 
 from fenxr import tables
 from fenxr.applying import Days
+from fenxr.findings import Findings
 from fenxr.io import store
 from fenxr.io.atomic import PathLike
 from fenxr.io.fitted import Fitted
 from fenxr.io.layout import Layout
 
 
-class FEN:
+class FEN(Findings):
     """A fitted functional-edged network model. `fenxr.fit` and `fenxr.load` return one.
 
     Methods that take `flows` accept the training days or new ones, and match nodes and times by

@@ -8,18 +8,26 @@ from __future__ import annotations
 import numpy as np
 
 from fenxr.analysis.trials import MARGIN, Bench, Trial, Wanted, row
-from fenxr.numerics.frames import Ranks
+from fenxr.numerics.frames import Ranks, pattern_grams
 from fenxr.numerics.learning import Learner, Learning
 from fenxr.numerics.parameters import Units
+from fenxr.numerics.passes import Array
 
 _LARGEST = Ranks(n_communities=32, n_basis=24, smoothing=np.zeros(0), n_patterns=40)
 _STEPS = 3
 _CLEAR_GAIN = 0.9
+_UNDESCRIBED = 1e-3
 
 
 def _most_patterns(edges: int, columns: int) -> int:
     """Return the largest rank that is tried for a matrix of edges by slots of days."""
     return max(min(_LARGEST.n_patterns, edges // 4, columns // 3), 1)
+
+
+def _describing(gram: Array) -> int:
+    """Return the rank below which `membership` or `curves` would no longer describe the flows."""
+    values = np.linalg.eigvalsh(gram)
+    return max(int(np.sum(np.cumsum(values) > _UNDESCRIBED * values.sum())), 2)
 
 
 def search_patterns(bench: Bench, wanted: Wanted, units: Units, seed: int) -> Trial[Learning]:
@@ -50,11 +58,12 @@ def search_patterns(bench: Bench, wanted: Wanted, units: Units, seed: int) -> Tr
             break
         best = trial
 
-    lowest = best.error
+    lowest, sums = best.error, pattern_grams(best.parameters, best.state.weights)
+    fewest = _describing(sums.nodes), _describing(sums.times)
     for axis in (1, 0):
         while True:
             sizes = list(row(best.ranks)[:2])
-            sizes[axis] = max(sizes[axis] // 2, min(sizes[axis], 2))
+            sizes[axis] = max(sizes[axis] // 2, min(sizes[axis], fewest[axis]))
             ranks = wanted.ranks(sizes[0], sizes[1], 0.0, best.ranks.n_patterns)
             if row(ranks) in bench.errors:
                 break

@@ -41,5 +41,11 @@ class Fitted(NamedTuple):
     stop_reason: str
     #: The share of each origin's entries that each day observed.
     coverage: Array
+    #: (day, node): the mean of the observed entries that leave or reach the node.
+    activity: Array
     #: Whether the training data were lazy, as results of their size then are too.
     lazy: bool
+
+    @property
+    def training_scores(self) -> Scores:
+        return self.scores or Scores(self.tucker.core / self.parameters.shared.units.unit)

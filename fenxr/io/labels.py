@@ -115,9 +115,31 @@ def ascending(times: pd.Index, dim: Hashable) -> pd.Index:
 
 def weekdays(days: pd.Index) -> Array:
     """Return each day's weekday, from Monday at 0. Days that are not dates are all alike."""
+    return day_numbers(days, days) % 7 if is_dated(days) else np.zeros(len(days), int)
+
+
+def is_dated(days: pd.Index) -> bool:
+    return _dates(days) is not None
+
+
+def day_numbers(days: pd.Index, known: pd.Index) -> Array:
+    """Return numbers that count days: for dates, from a Monday.
+
+    Labels with no order count by their place among the `known` days, and new ones come after.
+    """
+    if (dates := _dates(days)) is not None:
+        dates = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
+        return (dates.tz_localize(None) - pd.Timestamp("1970-01-05")).days.to_numpy(int)
+    if days.dtype.kind in "iu":
+        return days.to_numpy(int)
+    places = known.get_indexer(days)
+    return np.where(places < 0, len(known) + np.arange(len(days)), places)
+
+
+def _dates(days: pd.Index) -> pd.DatetimeIndex | pd.PeriodIndex | None:
     if isinstance(days, pd.DatetimeIndex | pd.PeriodIndex):
-        return days.day_of_week.to_numpy(int)
+        return days
     try:
-        return np.array([datetime.date.fromisoformat(str(day)).weekday() for day in days])
+        return pd.DatetimeIndex([datetime.date.fromisoformat(str(day)) for day in days])
     except ValueError:
-        return np.zeros(len(days), int)
+        return None

@@ -22,13 +22,23 @@ class Census(NamedTuple):
     edges: Array  # (day,): edges with any observation
     #: (day, node): sums of the values' bits, which tell one data set from another on any machine.
     checksums: Array
-    total: float
+    volumes: Array  # (day, node): the sum of what left and reached the node
     energy: float
     minimum: float
 
     @property
     def n_observed(self) -> float:
         return float(self.slots.sum())
+
+    @property
+    def total(self) -> float:
+        return float(self.volumes.sum()) / 2
+
+    @property
+    def node_means(self) -> Array:
+        """The (day, node) mean of a node's observed entries, NaN where it has none."""
+        counts = self.origins + self.destinations
+        return self.volumes / np.where(counts > 0, counts, np.nan)
 
     @property
     def seen_slots(self) -> Array:
@@ -56,9 +66,9 @@ def take_census(data: Data, kernel: Callable[..., T] | None = None, *args: Any) 
 
     `filled` is a block with zeros in its gaps, and `seen` is 1 where it is observed.
     """
-    *counts, total, energy, least, extra = data.total(_count, kernel, *args)
+    *counts, volumes, energy, least, extra = data.total(_count, kernel, *args)
     census = Census._make(
-        (*(pieces.join(np.int64) for pieces in counts), total, energy, least.value)
+        (*(pieces.join(np.int64) for pieces in counts), volumes.join(), energy, least.value)
     )
     if census.n_observed == 0:
         raise ValueError(
@@ -79,6 +89,9 @@ def _count(block: Array, span: Span, kernel: Callable[..., T] | None, *args: Any
     # Products with ones are several times faster than sums along short axes.
     per_edge = (seen.reshape(-1, slots) @ np.ones(slots, block.dtype)).reshape(days, -1, nodes)
     per_slot = np.ones(per_edge[0].size, block.dtype) @ seen.reshape(days, -1, slots)
+    sums = (filled.reshape(-1, slots) @ np.ones(slots, block.dtype)).reshape(days, -1, nodes)
+    volumes = sums.sum(axis=1, dtype=np.float64)
+    volumes[:, span.rows] += sums.sum(axis=2, dtype=np.float64)
     bits = by_origin(filled).view(f"i{block.itemsize}")
     return (
         Pieces.at(span.days, per_slot.astype(np.int64)),
@@ -86,7 +99,7 @@ def _count(block: Array, span: Span, kernel: Callable[..., T] | None, *args: Any
         Pieces.at(span.days, per_edge.sum(axis=1)),
         Pieces.at(span.days, np.count_nonzero(per_edge, axis=(1, 2))),
         Pieces({(span.days.start, span.rows.start): bits.sum(axis=2, dtype=bits.dtype)}),
-        float(filled.sum()),
+        Pieces.at(span.days, volumes),
         energy,
         Least(float(np.fmin.reduce(block, axis=None, initial=np.inf))),
         kernel(filled, seen, span, *args) if kernel else None,

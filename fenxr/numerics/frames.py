@@ -22,12 +22,15 @@ class Ranks(NamedTuple):
     n_patterns: int = 0
 
 
-def flow_grams(parameters: Parameters, weights: Array) -> Grams:
-    """Return the Grams of the patterns' flows on days with these `weights`, in the data's units."""
+def pattern_grams(parameters: Parameters, weights: Array, factor: Array | float = 1.0) -> Grams:
+    """Return the Grams of the patterns' flows on days with these `weights`, in the data's units.
+
+    Each edge is multiplied by its `factor` first.
+    """
     (units, *_), edges = parameters
     assert edges.typical is not None
-    typical = edges.typical + np.float32(units.centre / units.unit)
-    return Grams._make(x * units.unit**2 for x in _grams(parameters, weights, typical, 1.0))
+    typical = (edges.typical + np.float32(units.centre / units.unit)) * factor
+    return Grams._make(x * units.unit**2 for x in _grams(parameters, weights, typical, 1 / factor))
 
 
 def community_frame(parameters: Parameters, weights: Array, ranks: Ranks, times: Array) -> Frame:
