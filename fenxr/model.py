@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import numbers
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
@@ -16,6 +16,9 @@ from fenxr.io import store
 from fenxr.io.atomic import PathLike
 from fenxr.io.fitted import Fitted
 from fenxr.io.layout import Layout
+
+if TYPE_CHECKING:
+    from fenxr.plot import Plots
 
 
 class FEN(Findings):
@@ -101,6 +104,14 @@ class FEN(Findings):
     def converged(self) -> bool:
         """Whether the fit stopped because its objective had settled."""
         return self.stop_reason in ("tol", "precision")
+
+    @property
+    def plot(self) -> Plots:
+        """Pictures of the model, such as ``model.plot.curves()``: see `fenxr.plot.Plots`."""
+        # Matplotlib is slow to import, and a worker that only fits has no use for it.
+        from fenxr.plot import Plots
+
+        return Plots(self)
 
     def reconstruct(self, flows: xr.DataArray | None = None, *, time: Any = None) -> xr.DataArray:
         """Return the fitted flows, which are NaN on absent edges.

@@ -1,0 +1,128 @@
+"""Pictures that check the data and the fit: gaps, odd days, convergence and the search."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+
+from fenxr.io.layout import Layout
+from fenxr.plot import canvas, scales
+from fenxr.plot.canvas import BLUE, GREY, INK, RED
+from fenxr.plot.text import distinct, literal, short
+
+if TYPE_CHECKING:
+    from fenxr.model import FEN
+
+_UNUSUAL = 4.0
+_MOST_NOTES = 5
+
+
+def missing(model: FEN, flows: xr.DataArray | None, ax: Axes | None) -> Axes:
+    layout, coverage = model._layout, model._fitted.coverage
+    if flows is not None:
+        layout = Layout.of(flows, None, layout)
+        values = layout.to_canonical(flows)
+        coverage = np.asarray((values == values).mean(axis=(2, 3)))
+    order = scales.day_order(layout.days, layout.days)
+    ax = canvas.single(ax, 9, canvas.rows_height(len(layout.nodes)))
+    gaps = 1 - coverage[order].T
+    image = ax.imshow(gaps, "Blues", vmin=0, vmax=1, aspect="auto", interpolation="antialiased")
+    canvas.name_rows(ax, distinct(layout.nodes))
+    has_days = bool(scales.day_title(layout))
+    canvas.name_columns(ax, scales.day_names(layout.days[order]) if has_days else [], 0.75)
+    ax.tick_params(labeltop=len(layout.nodes) > 40)
+    canvas.colour_bar(ax, image, "entries missing", format=PercentFormatter(1))
+    x, y = short(layout.names["day"]) * has_days, short(layout.names["origin"])
+    canvas.label(ax, f"Missing data: {100 * gaps.mean():.3g}% of all entries", x, y)
+    return ax
+
+
+def anomalies(model: FEN, flows: xr.DataArray | pd.DataFrame, ax: Axes | None) -> Axes:
+    table = flows if isinstance(flows, pd.DataFrame) else model.anomalies(flows)
+    day = model._layout.names["day"] if model._layout.names["day"] in table else "day"
+    if absent := [name for name in (day, "observed", "expected", "score") if name not in table]:
+        raise ValueError(f"The table has no {absent[0]!r}. Pass what `model.anomalies` returns.")
+    worst = table.sort_values("score", ascending=False).drop_duplicates(day)
+    worst = worst.iloc[scales.day_order(pd.Index(worst[day]), model._layout.days)]
+    scores = worst["score"].to_numpy(float)
+    ax = canvas.single(ax, 9)
+    ax.bar(np.arange(len(scores)), scores, color=[RED if s > _UNUSUAL else "0.7" for s in scores])
+    ax.axhline(_UNUSUAL, color=INK, linewidth=0.8, linestyle="--")
+    top = np.max(scores, initial=_UNUSUAL, where=np.isfinite(scores))
+    ax.set_ylim(top=1.25 * top)
+    noted: list[int] = []
+    for at in np.argsort(-scores)[: min((scores > _UNUSUAL).sum(), _MOST_NOTES)]:
+        close = np.abs(np.array(noted) - at) < len(scores) / 7
+        if not (close & (scores[noted] - scores[at] < 0.2 * top)).any():
+            noted.append(at)
+            note = _note(worst.iloc[at], day)
+            style = {"ha": "center", "fontsize": 8, **literal(note)}
+            ax.annotate(note, (at, scores[at]), (0, 3), textcoords="offset points", **style)
+    canvas.name_columns(ax, scales.day_names(pd.Index(worst[day])), 1.15)
+    title = f"How unusual each day is: over {_UNUSUAL:g} deserves a look"
+    canvas.label(ax, title, short(day), "score (standard deviations)")
+    return ax
+
+
+def convergence(model: FEN, ax: Axes | None) -> Axes:
+    history = model.history
+    steps, norms = history["iteration"].to_numpy(), history["gradient_norm"].to_numpy()
+    ax = canvas.single(ax)
+    lines = ax.plot(steps, history["objective"], "o-", color=BLUE, ms=3, label="objective")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.ticklabel_format(axis="y", useOffset=False)
+    state = "Converged" if model.converged else "Not converged"
+    canvas.label(ax, f"{state}: stopped by {model.stop_reason}", "iteration", "objective")
+    if (usable := np.isfinite(norms) & (norms > 0)).any():
+        right = ax.twinx()
+        lines += right.plot(steps[usable], norms[usable], "s--", c=RED, ms=3, label="gradient norm")
+        right.set(yscale="log", ylabel="gradient norm")
+        right.spines["top"].set_visible(False)
+        ax.legend(handles=lines, frameon=False, fontsize=9, loc="upper right")
+    return ax
+
+
+def selection(model: FEN, ax: Axes | None) -> Axes:
+    if (table := model.selection) is None:
+        raise ValueError(
+            "This model's ranks were given, so there was no search to show. Leave them out of "
+            "`fit` to have them chosen."
+        )
+    sizes = ["n_patterns", "n_communities", "n_basis", "smoothing"]
+    table = table.sort_values(sizes, ignore_index=True)
+    errors, average = table["error"], table["average_error"].iloc[0]
+    ax = canvas.single(ax, 9, canvas.rows_height(len(table)))
+    ax.plot(errors, table.index, "o", color=BLUE, ms=4, label="tried")
+    chosen = errors[table["chosen"]]
+    ax.plot(chosen, chosen.index, "*", color=RED, ms=13, label="chosen")
+    ax.axvline(average, color=GREY, linestyle="--", label="simple average")
+    if errors.max() > 20 * errors.min() > 0:
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ax.grid(axis="y", color="0.92")
+    canvas.name_rows(ax, [_trial(row) for row in table.itertuples()])
+    x = scales.with_units("held-out error", model._layout.coords.attrs.get("units"))
+    canvas.label(ax, "What the search tried", x)
+    canvas.side_legend(ax)
+    return ax
+
+
+def _note(row: pd.Series, day: Any) -> str:
+    """Say what is odd about a row of the anomalies' table."""
+    names = list(row.index)
+    who = " → ".join(short(row[name], 18) for name in names[: names.index(day)])
+    reason = row.get("reason", "total")
+    what = {"timing": "odd timing", "node": "one odd node"}.get(reason, "odd total")
+    if reason == "total" and row["expected"] > 0 and row["observed"] >= 0:
+        what = f"total {row['observed'] / row['expected'] - 1:+.0%}"
+    return f"{who}\n{what}".strip()
+
+
+def _trial(row: Any) -> str:
+    text = f"{row.n_communities} communities, {row.n_basis} curves, smoothing {row.smoothing:.2g}"
+    return f"{text}, {row.n_patterns} patterns" if row.n_patterns else text
