@@ -141,6 +141,7 @@ def from_records(
         flows = building.lazy(grid) if stored else building.in_memory(grid)
         flows.attrs = describe(reader, grid, chosen, sources.skipped + skipped)
         if earlier is not None:
+            appending.check_slots(options, reader.resolution, freq)
             flows = appending.joined(earlier, flows, options)
         if target:
             # The spill is in this process, out of a cluster's reach.

@@ -16,7 +16,7 @@ from fenxr.io.labels import some
 from fenxr.io.layout import ROLES
 from fenxr.io.records.limits import check_size
 from fenxr.io.records.nodes import node_index
-from fenxr.io.records.options import Options
+from fenxr.io.records.options import Options, length_text
 
 _ENDS = ("origin", "destination")
 
@@ -53,6 +53,15 @@ def inherit(earlier: xr.DataArray, given: dict[str, Any]) -> Options:
     if stored.nodes is not None or stored.min_daily_mean is not None:
         return replace(options, nodes=sorted(map(str, earlier.indexes["origin"])))
     return options
+
+
+def check_slots(options: Options, resolution: int, freq: object) -> None:
+    """Refuse to average readings into the store's slots unless `freq` asked for that."""
+    if not options.counts and freq is None and options.step and resolution % options.step:
+        raise ValueError(
+            f"Some readings fall between the store's slots of {length_text(options.step)}. Pass "
+            "that as `freq` to average them, or load everything again with overwrite=True."
+        )
 
 
 def absent_edges(earlier: xr.DataArray) -> pd.DataFrame | None:

@@ -91,7 +91,7 @@ class Reader:
         self._count_days(days, fields.get("value"))
         days, fields = _where((fields["tick"] >= 0) & (fields["tick"] < options.span), days, fields)
         ledger.set_aside("outside the window", len(wall) - len(days))
-        if options.step is None or not self.resolution or self.resolution > options.step:
+        if not options.counts or not 0 < self.resolution < (options.step or 0):
             self.resolution = int(np.gcd.reduce(fields["tick"], initial=self.resolution))
         fields["tick"] = fields["tick"] // (options.step or 1)
         self._check_size(fields)

@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+from fenxr.execution.tiling import tile_shape
+from fenxr.io.flows import write_flows
+from fenxr.io.records import building
+from tests.io.records.trips import CELLS, LINES, cells
+
+LATER = ["Ash,Elm,2017-04-03 09:00", "Elm,Oak,2017-04-03 10:00"]
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "flows.zarr"
+
+
+@pytest.mark.parametrize("entries", [100, 2**22])
+def test_a_store_is_tiled_and_equals_the_array(load, out, small_tiles, entries):
+    small_tiles(entries)
+    flows = load(*LINES, *LATER, min_daily_mean=0.5, out=out)
+    assert flows.identical(load(*LINES, *LATER, min_daily_mean=0.5))
+    assert flows.identical(xr.open_zarr(out)["flows"])
+    assert flows.data.chunksize[0] <= flows.encoding["chunks"][0] <= tile_shape(flows.shape)[0]
+    assert flows.encoding["chunks"][1] == tile_shape(flows.shape)[1]
+    assert flows.encoding["compressors"][0].cname.value == "lz4"
+
+
+def test_nothing_is_overwritten_unless_asked(load, out):
+    load(*LINES, out=out)
+    with pytest.raises(FileExistsError, match="overwrite=True"):
+        load(*LATER, out=out)
+    assert load(*LATER, out=out, overwrite=True).sum() == 2
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        (LINES, LATER),
+        (LATER, ["Oak,Oak,2017-04-01 09:00"], LINES),
+        (["10,9,2017-03-30"], ["9,x,2017-04-02"], ["10,2,2017-03-31"]),
+    ],
+)
+def test_appending_equals_reading_at_once(load, out, small_tiles, parts):
+    small_tiles(200)
+    load(*parts[0], out=out, freq="2h")
+    for part in parts[1:]:
+        flows = load(*part, out=out, append=True)
+    whole = load(*(line for part in parts for line in part), freq="2h")
+    xr.testing.assert_equal(flows, whole)
+    for name in ("rows_read", "rows_used", "trips", "unobserved_days"):
+        assert flows.attrs[name] == whole.attrs[name]
+
+
+def test_appended_samples_are_unobserved_at_new_nodes(load, out):
+    options = {"header": "from,to,time,value", "kind": "samples", "out": out}
+    load("a,b,2024-01-01 08:30,1", **options)
+    flows = load("a,c,2024-01-02 08:00,0.1", append=True, **options)
+    assert (flows.count(), flows.dtype, flows.sizes["time"]) == (2, np.float64, 48)
+    with pytest.raises(ValueError, match=r"between the store's slots.*`freq`"):
+        load("a,c,2024-01-03 08:10,1", append=True, **options)
+
+
+def test_appending_keeps_the_choice_of_nodes_and_edges(load, out):
+    load(*LINES, out=out, min_daily_mean=1)
+    flows = load(*LATER, "Oak,Elm,2017-04-03 10:00", out=out, append=True)
+    assert (flows.sum(), flows.absent.sum()) == (3, 8)
+    assert flows.attrs["rows_set_aside"] == {"edge under min_daily_mean": 3, "other node": 1}
+
+
+def test_appends_that_do_not_fit_are_refused(load, out):
+    with pytest.raises(FileNotFoundError, match="no store"):
+        load(*LINES, out=out, append=True)
+    load(*LINES, out=out)
+    with pytest.raises(ValueError, match="already has the days 2017-03-31"):
+        load(LINES[-1], *LATER, out=out, append=True)
+    with pytest.raises(ValueError, match="store has freq='1h'"):
+        load(*LATER, out=out, append=True, freq="30min")
+
+
+def test_an_interrupted_append_leaves_the_store_whole(load, out, monkeypatch):
+    def fail(*args):
+        raise OSError("disk full")
+
+    load(*LINES, out=out)
+    monkeypatch.setattr(building, "_tile", fail)
+    with pytest.raises(OSError, match="disk full"):
+        load(*LATER, out=out, append=True)
+    assert cells(xr.open_zarr(out)["flows"]) == CELLS
+
+
+def test_write_flows_evens_the_chunks_of_other_dimensions(out):
+    dataset = xr.Dataset({"y": (("a", "b"), np.zeros((6, 2)))}).chunk(a=(1, 3, 2))
+    write_flows(dataset, out)
+    assert xr.open_zarr(out).identical(dataset)
+    assert xr.open_zarr(out).chunks["a"] == (3, 3)
