@@ -1,8 +1,8 @@
 """How far days, nodes and edges are from what is usual for that day of the week.
 
 The yardstick is never the day's own fit, which would absorb a surge. It is the median of similar
-training days nearby. A departure is measured against the noise and against how much that day, node or
-edge varies between ordinary days.
+training days nearby. A departure is measured against the noise, and against how much that day,
+node or edge varies between ordinary days.
 """
 
 from __future__ import annotations
@@ -43,8 +43,7 @@ class Sums(NamedTuple):
         return each(lambda values: values.sum(axis=-1), self)
 
     def scaled(self, factor: Array) -> Sums:
-        factor = factor.reshape(-1, *[1] * (self.size.ndim - 1))
-        return self._replace(expected=self.expected * factor, size=self.size * factor)
+        return self._replace(expected=_daily(self.expected, factor), size=_daily(self.size, factor))
 
 
 class Views(NamedTuple):
@@ -118,7 +117,7 @@ def _sums(
     block: Array, span: Span, edges: Edges, usual: Usual, shared: Shared, with_edges: bool
 ) -> tuple[Sums, Sums, Sums | None]:
     check_finite(block)
-    scores, unknown = usual
+    scores, unknown, _ = usual
     expected = prediction.flows(block, span, edges, scores, shared)
     seen = (block == block) & (expected == expected)
     excused = unknown[:, span.rows, None] | unknown[:, None]
@@ -144,7 +143,9 @@ def _departures(run: Data, days: slice, usual: Usual, edges: Slab, shared: Share
     def relative(sums: Sums) -> Pieces:
         # Where noise outweighs the flow, a ratio says little of how the flow varies.
         size = np.where(sums.size**2 > sums.noise, sums.size, np.nan)
-        return Pieces.at(days, ((sums.observed - sums.expected) / size).astype(np.float32))
+        return Pieces.at(
+            days, ((sums.observed - sums.expected) / _daily(size, usual.doubt)).astype("f4")
+        )
 
     return tuple(sums and relative(sums) for sums in _views(run, usual, edges, shared, by))
 
@@ -161,7 +162,7 @@ def _worst(
 ) -> Worst:
     views = _views(run, usual, edges, shared, by)
     day, slots, nodes, node_slots, by_edge = (
-        None if sums is None else _score(sums, spread, shared)
+        None if sums is None else _score(sums, spread, usual.doubt, shared)
         for sums, spread in zip(views, variation, strict=True)
     )
     if by == "day":
@@ -178,7 +179,7 @@ def _worst(
     return Worst.of(np.column_stack([*columns, scores.argmax(axis=0)[at]]), limit)
 
 
-def _score(sums: Sums, variation: Array, shared: Shared) -> Array:
+def _score(sums: Sums, variation: Array, doubt: Array, shared: Shared) -> Array:
     """Return the size of each departure in standard deviations."""
     difference, noise, size = sums.observed - sums.expected, sums.noise, sums.size
     if shared.units.has_levels:
@@ -193,8 +194,13 @@ def _score(sums: Sums, variation: Array, shared: Shared) -> Array:
             * shared.units.unit
             * shared.noise.power
         )
-    variance = noise + variation**2 * sums.size * size
+    variance = noise + variation**2 * _daily(sums.size * size, doubt**2)
     return np.abs(difference) / np.sqrt(np.where(sums.noise > 0, variance, np.inf))
+
+
+def _daily(values: Array, factor: Array) -> Array:
+    """Multiply each day's values by its factor."""
+    return (values.T * factor).T
 
 
 def _highest(scores: Array | None) -> Array:

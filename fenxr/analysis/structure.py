@@ -37,7 +37,7 @@ def shares(core: Array) -> tuple[Array, Array]:
 
 
 def eigenvector_centrality(flows: Array) -> Array:
-    """Return (node, time) centralities of (origin, destination, time) flows, the largest being 1."""
+    """Return the (node, time) centralities of (origin, destination, time) flows, at most 1."""
     last, result = len(flows) - 1, np.zeros(flows.shape[1:])
     for slot in range(flows.shape[2]):
         size = np.abs(flows[:, :, slot]).astype(np.float64)

@@ -11,7 +11,8 @@ from fenxr.io.fitted import Fitted
 from fenxr.numerics.parameters import Scores
 from fenxr.numerics.passes import Array, each
 
-_PEERS = 8
+# How many peers a day has: of its own weekday, which are weeks apart, and of any.
+_WEEKLY_PEERS, _PEERS = 4, 8
 # A closed node carries less than this share of what it does when open.
 _CLOSED = 0.05
 
@@ -31,6 +32,8 @@ class Usual(NamedTuple):
     scores: Scores
     #: (day, node): nodes that have opened or closed since the day's peers, or did later.
     unknown: Array
+    #: How much further each day is expected to be from its peers, for their being few.
+    doubt: Array
 
 
 def find_changes(model: Fitted, numbers: Array) -> list[Change]:
@@ -70,7 +73,8 @@ def usual_days(model: Fitted, calendar: Calendar, numbers: Array) -> Usual:
     def medians(values: Array) -> Array:
         return np.stack([np.median(values[some], axis=0) for some in peers])
 
-    return Usual(each(medians, model.training_scores), unknown)
+    doubt = np.sqrt(1 + 3 / np.array([len(some) for some in peers]))
+    return Usual(each(medians, model.training_scores), unknown, doubt)
 
 
 def _peers(known: Array, number: int, dated: bool, same_network: Array) -> Array:
@@ -87,5 +91,6 @@ def _peers(known: Array, number: int, dated: bool, same_network: Array) -> Array
         for pool in (alike & same_network, alike):
             if pool.sum() >= (enough if pool is alike else max(enough, 3)):
                 found = np.flatnonzero(pool)
-                return found[np.argsort(np.abs(known[found] - number), kind="stable")[:_PEERS]]
+                nearest = found[np.argsort(np.abs(known[found] - number), kind="stable")]
+                return nearest[: _WEEKLY_PEERS if alike is same else _PEERS]
     return np.arange(len(known))
