@@ -171,6 +171,24 @@ class FEN(Findings):
         """
         store.write(path, self._fitted, self._layout, overwrite)
 
+    def report(
+        self, path: PathLike, flows: xr.DataArray | None = None, *, overwrite: bool = False
+    ) -> None:
+        """Write the findings, pictures and every node's curves as one HTML file that works offline.
+
+        Parameters
+        ----------
+        path : path or URL
+            The file appears whole or not at all.
+        flows : xarray.DataArray, optional
+            Training days or new ones, which are streamed. Without them, no unusual days are found.
+        overwrite : bool
+            Whether to replace a file that exists.
+        """
+        from fenxr.plot.report import write_report
+
+        write_report(self, path, flows, overwrite)
+
     def _days(self, flows: xr.DataArray) -> Days:
         return Days.observed(self._fitted, self._layout, flows)
 

@@ -1,0 +1,91 @@
+"""Unusual days in plain words: how each differs, and at which nodes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import pandas as pd
+import xarray as xr
+
+from fenxr.analysis.rendering import seen_days
+from fenxr.io.layout import Layout
+from fenxr.plot.report import words
+from fenxr.plot.report.story import Finding
+
+if TYPE_CHECKING:
+    from fenxr.model import FEN
+
+_UNUSUAL = 4.0
+# A day within one standard deviation is as ordinary as days get.
+_ORDINARY = 1.0
+_FEWEST_DAYS = 3
+_MOST_DAYS = 10
+_RUNNERS_UP = 3
+_MOST_NODES = 3
+_COLUMNS = ["node", "observed", "expected", "reason"]
+
+
+class Oddities(NamedTuple):
+    summary: str
+    unusual: tuple[Finding, ...] = ()
+    less_sure: tuple[Finding, ...] = ()
+    table: pd.DataFrame | None = None
+
+
+def find_oddities(model: FEN, flows: xr.DataArray | None, openings: pd.DataFrame) -> Oddities:
+    if len(seen_days(model._fitted)) < _FEWEST_DAYS:
+        return Oddities(
+            f"Not looked for: it takes a model of {_FEWEST_DAYS} days or more to say what is usual."
+        )
+    if flows is None:
+        return Oddities("Not looked for: that takes the flows, and this report was made without.")
+    layout, days = Layout.of(flows, None, model._layout), model.anomalies(flows)
+    if days.empty:
+        return Oddities("Not looked for: nothing was observed in these flows.")
+    nodes = model.anomalies(flows, "node")
+    nodes = nodes[nodes["score"] > _UNUSUAL]
+    over = days[days["score"] > _UNUSUAL]
+    near = days[days["score"].between(_ORDINARY, _UNUSUAL)]
+    summary = f"Of {words.count(len(days), 'day')}, {len(over) or 'none'} "
+    summary += f"{'stand' if len(over) > 1 else 'stands'} out from similar days nearby, by a score "
+    summary += f"of over {_UNUSUAL:g} standard deviations."
+    if len(over) > _MOST_DAYS:
+        summary += f" These are the {_MOST_DAYS} highest."
+    if model.plain and len(over):
+        summary += " A plain model with too few ranks inflates the scores."
+    day, changes = layout.names["day"], openings[model._layout.names["day"]]
+
+    def describe(rows: pd.DataFrame) -> tuple[Finding, ...]:
+        return tuple(
+            _day(row, nodes[nodes[day] == row[day]], openings[changes == row[day]], layout)
+            for _, row in rows.astype(object).iterrows()
+        )
+
+    return Oddities(summary, describe(over[:_MOST_DAYS]), describe(near[:_RUNNERS_UP]), days)
+
+
+def _day(row: pd.Series, nodes: pd.DataFrame, changes: pd.DataFrame, layout: Layout) -> Finding:
+    observed, expected = row["observed"], row["expected"]
+    total = f"{words.departure(observed, expected)} the usual"
+    how = {"timing": "an unusual shape through the day", "node": "unusual at some nodes"}
+    headline = f"{words.day(row[layout.names['day']])}: "
+    headline += f"{how.get(row['reason'], f'a total {total}')}."
+    detail = f"Score {row['score']:.1f}. The observed entries sum to "
+    detail += f"{words.amount(observed, layout)}, against a usual {words.number(expected)}."
+    if len(changes):
+        kinds = " or ".join(changes["change"].map({"opens": "opened", "closes": "closed"}).unique())
+        detail += f" {words.count(len(changes), 'node')} {kinds} that day."
+    if len(nodes):
+        named = [_node(*columns) for columns in nodes[_COLUMNS].itertuples(index=False)]
+        detail += f" Given how busy the day was, look at {words.listed(named, _MOST_NODES)}."
+    else:
+        detail += " No single node stands out."
+    return Finding(headline, detail)
+
+
+def _node(name: object, observed: float, expected: float, reason: str) -> str:
+    if reason == "timing":
+        return f"{name} (odd timing)"
+    if 0 <= expected < observed / 20:
+        return f"{name} ({words.number(observed)} where there is usually next to nothing)"
+    return f"{name} ({words.departure(observed, expected)} the usual)"
