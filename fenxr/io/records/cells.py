@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import unicodedata
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -34,7 +36,11 @@ def distinct(column: pa.Array) -> tuple[pa.Array, Array]:
 
 
 def trimmed(column: pa.Array) -> pa.Array:
-    return pc.utf8_trim(column.fill_null(""), ' \t"\xa0\u202f\u3000\ufeff\u200b')
+    """Return text without padding, and with full-width digits and odd spaces made plain."""
+    column = column.fill_null("")
+    if pc.all(pc.string_is_ascii(column)).as_py() is False:
+        column = pa.array([unicodedata.normalize("NFKC", text) for text in column.to_pylist()])
+    return pc.utf8_trim(column, ' \t\0"\ufeff\u200b')
 
 
 def floats(column: pa.Array) -> Array:

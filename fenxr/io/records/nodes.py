@@ -24,7 +24,7 @@ def canonical(label: str) -> str:
     >>> [canonical(label) for label in ("016", "16.0", " Elm  St", "NA", "NULL")]
     ['16', '16', 'Elm St', 'NA', '']
     """
-    label = " ".join(unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", label)).split())
+    label = " ".join(unicodedata.normalize("NFC", re.sub("[\0\ufeff\u200b]", "", label)).split())
     if label.count('"') == 2 and label[0] == label[-1] == '"':
         label = label[1:-1].strip()
     if whole := _WHOLE.fullmatch(label):

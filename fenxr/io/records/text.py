@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import logging
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from contextlib import AbstractContextManager, closing
@@ -42,7 +43,7 @@ class Text(Table):
         marked = encodings.marked(start)
         self._encoding = marked or encoding
         self._wide = (self._encoding or "").startswith(("utf-16", "utf-32"))
-        if b"\0" in start and not self._wide and start.count(0) > len(start) / 100:
+        if not self._wide and re.search(rb"[\1-\7]", start) and b"\0" in start:
             raise ValueError(f"{name} is not text. Save it as CSV, Parquet or xlsx.")
         with closing(self._blocks(_HEAD_BYTES, 0)) as blocks:
             head = next(blocks, b"").decode()
@@ -180,7 +181,9 @@ class Text(Table):
             cells = next(iter(_split(text, self._delimiter)[0]), [text])
             if not any(map(str.strip, cells)):
                 continue
-            if len(cells) > max(positions) and not any(map(str.strip, cells[len(self.header) :])):
+            # A cell too many may be a name's own comma, which has pushed the others along.
+            spare = cells[max(positions) + 1 :] if len(cells) > len(self.header) else []
+            if len(cells) > max(positions) and not any(map(str.strip, spare)):
                 kept.append(cells)
                 lines.append(line)
             else:

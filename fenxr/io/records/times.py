@@ -23,12 +23,12 @@ _EXCEL_1970 = 25_569
 
 _NUMBER = r"^\d+([.,]\d+)?$"
 _PARTS = (
-    r"(?i)^(?P<date>.*?)(?:(?:^|[T_]|,? +(?:at )?)"
+    r"(?i)^(?P<date>.*?)(?:(?:[T_]|,? +(?:at )?)"
     r"(?P<clock>\d\d?(?:[:h]\d\d.*|\.\d\d(?:\.\d\d)?| ?[ap]\.?m\.?)|\d{6}Z?))?$"
 )
 _CLOCK = (
     r"(?i)^(?P<hour>\d\d?)(?:h|[:.h]?(?P<minute>[0-5]\d)(?:[:.]?(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
-    r"[ \x{a0}\x{202f}]*(?:(?P<half>[ap])\.?m\.?)? *(?P<utc>Z|UTC|GMT)?"
+    r" *(?:(?P<half>[ap])\.?m\.?)? *(?P<utc>Z|UTC|GMT)?"
     r"(?:(?P<sign>[-+])(?P<hours>[01]\d):?(?P<minutes>[0-5]\d)?)?$"
 )
 
@@ -164,6 +164,8 @@ def _hours(column: pa.Array) -> tuple[Array, Array | None]:
         column = pc.local_timestamp(column).cast(pa.time64("us"), safe=False)
     values, where = distinct(column)
     texts = trimmed(values.cast(pa.string()))
+    if matching(texts, r"(?i)^$|^\d(\.\d+)?e\+\d+$").all():
+        texts = pa.array(floats(texts)).cast(pa.string())
     # "07:00-08:00" is a range, and "07:00:00-08:00" is a time with an offset.
     span = r"(?i)^(\d\d?(?::\d\d)?(?: ?[ap]m)?) *(?:[-\x{2013}]|to) *\d\d?(?::\d\d)?(?: ?[ap]m)?$"
     texts = pc.replace_substring_regex(texts, span, r"\1")

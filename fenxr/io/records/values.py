@@ -43,7 +43,7 @@ class Values:
                 floats(column[:100])  # a cast is slow to fail, so try a few first
                 return floats(column)
         values, where = distinct(column)
-        bare = pc.replace_substring_regex(trimmed(values), "[ '\u2019\xa0\u202f](\\d{3})", r"\1")
+        bare = pc.replace_substring_regex(trimmed(values), "[ '\u2019](\\d{3})", r"\1")
         texts = [text.lower().replace("\u2212", "-") for text in bare.to_pylist()]
         self.decimal = self.decimal or _shown_mark(texts)
         for index, text in enumerate([] if self.decimal else texts):

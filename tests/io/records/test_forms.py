@@ -17,6 +17,7 @@ FORMS = {
     "title": f"Trips, all stations, March\nExported,2017-04-01,by me\n\n{CLEAN}",
     "blank rows": "\n" + CLEAN.replace("\n", "\n\n,,\n  \n"),
     "spaces": CLEAN.replace(",", " ,\xa0").replace("\n", " \n "),
+    "nul padding": CLEAN.replace("Elm,Oak", "Elm\0,Oak", 1),
     "quotes": "\n".join([HEADER, *(", ".join(f'"{cell}"' for cell in row) for row in ROWS)]),
     "trailing delimiter": "\n".join([HEADER, *(f"{line}," for line in LINES)]),
     "short rows": "\n".join([f"{HEADER},note", f"{LINES[0]},late", *LINES[1:]]),
@@ -125,3 +126,15 @@ def test_an_open_quote_does_not_swallow_rows(load):
     lines = [f"{LINES[0]},", f'{LINES[1]},"oops', f"{LINES[2]},"]
     with pytest.raises(ValueError, match=r"quote that opens in .*line 3"):
         load(*lines, header=f"{HEADER},note")
+
+
+def test_a_dotted_date_is_not_taken_for_a_clock(load):
+    flows = load("30.03.17;8;a;b", header="date;hour;from;to")
+    assert cells(flows) == {("a", "b", "2017-03-30 08:00"): 1}
+
+
+def test_an_unquoted_comma_does_not_shift_the_stations(load):
+    lines = ["2017-03-30,a,b,", "2017-03-30,a,b,", "2017-03-30,Elm, North,b,"]
+    flows = load(*lines, header="time,from,to,note")
+    assert list(flows.origin) == ["a", "b"]
+    assert flows.attrs["rows_set_aside"] == {"malformed row": 1}

@@ -145,7 +145,7 @@ def test_ids_go_before_names_unless_a_file_has_only_names(save):
 def test_unclear_columns_are_listed(load):
     with pytest.raises(ValueError, match="any of 'origin', 'source'"):
         load("a,b,c,2017-03-30", header="origin,source,to,time")
-    with pytest.raises(ValueError, match="no column 'when'. Its columns are 'origin', "):
+    with pytest.raises(ValueError, match=r"no column 'when'\. Its columns are 'origin', "):
         load(*LINES, time="when")
     with pytest.raises(ValueError, match="two roles"):
         load(*LINES, destination="origin")
@@ -159,7 +159,9 @@ def test_positions_serve_with_and_without_a_header(save):
         from_records(bare)
 
 
-@pytest.mark.parametrize("hour", ["7", "07", "7.0", "07:30", "730", "7 AM", "07:00-08:00"])
+@pytest.mark.parametrize(
+    "hour", ["7", "07", "7.0", "07:30", "730", "7E+00", "\uff17", "7 AM", "07:00-08:00"]
+)
 def test_time_may_be_a_date_and_an_hour(load, hour):
     flows = load(f"2025-08-01,{hour},a,b,5", header="Date,Hour,From,To,Ridership")
     assert cells(flows) == {("a", "b", "2025-08-01 07:00"): 5}

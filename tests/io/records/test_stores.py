@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 import xarray as xr
+from dask import config
 
+import fenxr
 from fenxr.execution.tiling import tile_shape
 from fenxr.io.flows import write_flows
 from fenxr.io.records import building
@@ -94,3 +96,20 @@ def test_write_flows_evens_the_chunks_of_other_dimensions(out):
     write_flows(dataset, out)
     assert xr.open_zarr(out).identical(dataset)
     assert xr.open_zarr(out).chunks["a"] == (3, 3)
+
+
+def test_writing_stays_in_this_process_and_may_go_to_a_url(load):
+    def elsewhere(*args, **kwargs):
+        raise AssertionError("the rows are not on the cluster")
+
+    with config.set(scheduler=elsewhere):
+        load(*LINES, out="memory://records/flows.zarr", overwrite=True)
+        flows = load(*LATER, out="memory://records/flows.zarr", append=True)
+    assert flows.sum() == 6
+
+
+@pytest.mark.filterwarnings("ignore::fenxr.ConvergenceWarning")
+def test_a_fit_leaves_dropped_edges_out(load, out):
+    flows = load(*LINES, out=out, min_daily_mean=0.5)
+    model = fenxr.fit(flows, n_communities=2, n_basis=2, smoothing=0, plain=True, max_iter=2)
+    assert (model.impute(flows).isnull() == flows.absent).all()
