@@ -50,7 +50,7 @@ def bengaluru() -> xr.DataArray:
     >>> dict(flows.sizes)  # doctest: +SKIP
     {'day': 18, 'origin': 83, 'destination': 83, 'time': 24}
     """
-    path = _path()
+    path = bengaluru_file()
     try:
         rows = pd.read_parquet(path, columns=_COLUMNS)
     except (OSError, ValueError) as error:
@@ -91,8 +91,23 @@ def bengaluru() -> xr.DataArray:
     )
 
 
-def _path() -> Path:
-    """Return the Parquet file's path: in FENXR_DATA_DIR, or else in the download cache."""
+def bengaluru_file() -> Path:
+    """Return the path of the raw records behind `bengaluru`, for `fenxr.from_records`.
+
+    The Parquet file is found or downloaded as for `bengaluru`, and has the same credit and licence.
+    Its columns are Date, Hour, Origin Station, Destination Station and Ridership.
+
+    Raises
+    ------
+    OSError
+        If the file cannot be downloaded. The message says where to put it.
+
+    Examples
+    --------
+    >>> from fenxr.datasets import bengaluru_file
+    >>> bengaluru_file().name  # doctest: +SKIP
+    'stationpair-hourly.parquet'
+    """
     folder = os.environ.get("FENXR_DATA_DIR")
     local = Path(folder).expanduser() / _FILE if folder else None
     if local and local.is_file():
