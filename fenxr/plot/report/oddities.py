@@ -9,7 +9,9 @@ import xarray as xr
 
 from fenxr.analysis.rendering import seen_days
 from fenxr.io.layout import Layout
+from fenxr.numerics.passes import Array
 from fenxr.plot.report import words
+from fenxr.plot.report.profiles import open_nodes
 from fenxr.plot.report.story import Finding
 
 if TYPE_CHECKING:
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 _UNUSUAL = 4.0
 # A day within one standard deviation is as ordinary as days get.
 _ORDINARY = 1.0
+# A total that is off by this share is worth a mention, whatever else was odd.
+_NOTABLE = 0.05
 _FEWEST_DAYS = 3
 _MOST_DAYS = 10
 _RUNNERS_UP = 3
@@ -43,7 +47,7 @@ def find_oddities(model: FEN, flows: xr.DataArray | None, openings: pd.DataFrame
     if days.empty:
         return Oddities("Not looked for: nothing was observed in these flows.")
     nodes = model.anomalies(flows, "node")
-    nodes = nodes[nodes["score"] > _UNUSUAL]
+    nodes = nodes[(nodes["score"] > _UNUSUAL) & ~_shut(nodes, layout, model._layout, openings)]
     over = days[days["score"] > _UNUSUAL]
     near = days[days["score"].between(_ORDINARY, _UNUSUAL)]
     summary = f"Of {words.count(len(days), 'day')}, {len(over) or 'none'} "
@@ -64,28 +68,42 @@ def find_oddities(model: FEN, flows: xr.DataArray | None, openings: pd.DataFrame
     return Oddities(summary, describe(over[:_MOST_DAYS]), describe(near[:_RUNNERS_UP]), days)
 
 
+def _shut(rows: pd.DataFrame, layout: Layout, trained: Layout, openings: pd.DataFrame) -> Array:
+    """Return which rows are of idle nodes that are known to be closed, which is no news."""
+    days = layout.days.get_indexer(rows[layout.names["day"]])
+    nodes = layout.nodes.get_indexer(rows["node"])
+    idle = (rows["observed"] < rows["expected"]).to_numpy()
+    return idle & ~open_nodes(trained, layout.days, openings)[days, nodes]
+
+
 def _day(row: pd.Series, nodes: pd.DataFrame, changes: pd.DataFrame, layout: Layout) -> Finding:
-    observed, expected = row["observed"], row["expected"]
-    total = f"{words.departure(observed, expected)} the usual"
-    how = {"timing": "an unusual shape through the day", "node": "unusual at some nodes"}
-    headline = f"{words.day(row[layout.names['day']])}: "
-    headline += f"{how.get(row['reason'], f'a total {total}')}."
+    observed, expected, reason = row["observed"], row["expected"], row["reason"]
+    how = []
+    if reason == "timing":
+        how.append("an unusual shape through the day")
+    elif reason == "node":
+        n = max(len(nodes), len(changes), 1)
+        how.append(f"unusual at {words.count(n, 'node')}")
+    if not how or (expected > 0 and abs(observed - expected) > _NOTABLE * expected):
+        how.append(f"a total {words.departure(observed, expected)} the usual")
     detail = f"Score {row['score']:.1f}. The observed entries sum to "
     detail += f"{words.amount(observed, layout)}, against a usual {words.number(expected)}."
-    if len(changes):
-        kinds = " or ".join(changes["change"].map({"opens": "opened", "closes": "closed"}).unique())
-        detail += f" {words.count(len(changes), 'node')} {kinds} that day."
+    for change, n in changes["change"].value_counts().items():
+        detail += (
+            f" {words.count(n, 'node')} {'opened' if change == 'opens' else 'closed'} that day."
+        )
     if len(nodes):
         named = [_node(*columns) for columns in nodes[_COLUMNS].itertuples(index=False)]
-        detail += f" Given how busy the day was, look at {words.listed(named, _MOST_NODES)}."
-    else:
+        detail += " Against what a day as busy would bring, these stand out: "
+        detail += f"{words.listed(named, _MOST_NODES)}."
+    elif changes.empty:
         detail += " No single node stands out."
-    return Finding(headline, detail)
+    return Finding(f"{words.day(row[layout.names['day']])}: {', and '.join(how)}.", detail)
 
 
 def _node(name: object, observed: float, expected: float, reason: str) -> str:
     if reason == "timing":
         return f"{name} (odd timing)"
     if 0 <= expected < observed / 20:
-        return f"{name} ({words.number(observed)} where there is usually next to nothing)"
-    return f"{name} ({words.departure(observed, expected)} the usual)"
+        return f"{name} ({words.number(observed)} in place of next to nothing)"
+    return f"{name} ({words.departure(observed, expected)})"

@@ -71,7 +71,6 @@ def _render(model: FEN, flows: xr.DataArray | None) -> str:
             **for_picker(profiles, layout),
             "names": names,
             "groups": labels.tolist(),
-            "roles": [group.headline for group in groups],
         },
         facts=model._summary(),
         version=version("fenxr"),

@@ -44,9 +44,7 @@ def draw_pictures(model: FEN, n_groups: int, anomalies: pd.DataFrame | None) -> 
         pass  # The nodes have no usable coordinates.
     else:
         yield _picture("Where the groups are", "A larger mark is a busier node.", figure)
-    caption = (
-        "Every fitted edge is described as a mixture of these shapes. Their sign is arbitrary."
-    )
+    caption = "The strongest of the shapes that the fitted flows mix. Their sign is arbitrary."
     yield _draw("Daily patterns", caption, plot.curves, 3.8)
     caption = "The model's own communities, which overlap and are finer than the groups above."
     yield _draw("Memberships", caption, plot.membership, tall, folded=True)

@@ -46,7 +46,8 @@ def node_profiles(model: FEN, flows: xr.DataArray | None, openings: pd.DataFrame
     parts = {name: chosen for name, chosen in parts.items() if chosen.any()}
     if not is_dated(days):
         parts = {"Mean day" if len(days) > 1 else "The day": kinds == 0}
-    weights = np.stack(list(parts.values()), axis=1)[..., None] & _open(layout, days, openings)
+    is_open = open_nodes(layout, days, openings)
+    weights = np.stack(list(parts.values()), axis=1)[..., None] & is_open[:, None]
     sums, counts = data.total(_sums, per_day(weights.astype(np.float64)))
     readings = layout.coords.attrs.get("settings")
     readings = isinstance(readings, dict) and readings.get("kind") == "samples"
@@ -77,14 +78,14 @@ def _rounded(values: Array) -> list[Any]:
     return np.where(known, values.round(digits).astype(object), np.array(None)).tolist()
 
 
-def _open(layout: Layout, days: pd.Index, openings: pd.DataFrame) -> Array:
-    """Return whether each (day, 1, node) is open, so that closed days do not lower its mean."""
+def open_nodes(layout: Layout, days: pd.Index, openings: pd.DataFrame) -> Array:
+    """Return whether each (day, node) is open. Closed days are no part of what a node is like."""
     is_open, numbers = np.ones((len(days), len(layout.nodes)), bool), day_numbers(days, layout.days)
     turns = day_numbers(pd.Index(openings[layout.names["day"]]), layout.days)
     nodes = layout.nodes.get_indexer(openings["node"])
     for node, turn, change in zip(nodes, turns, openings["change"], strict=True):
         is_open[:, node] &= (numbers >= turn) == (change == "opens")
-    return is_open[:, None]
+    return is_open
 
 
 def _sums(block: Array, span: Span, weights: Array) -> tuple[Array, ...]:

@@ -39,7 +39,7 @@ def scope(model: FEN) -> str:
         text += f" and {words.count(len(days), 'day')}"
     if is_dated(days):
         text += ", " + " to ".join(dict.fromkeys(map(words.day, days[[0, -1]])))
-    return f"{text}. Of the entries, {100 * model._fitted.coverage.mean():.3g}% were observed."
+    return f"{text}. The fit saw {100 * model._fitted.coverage.mean():.3g}% of the entries."
 
 
 def trust(model: FEN) -> list[Finding]:

@@ -64,7 +64,7 @@
     about.replaceChildren();
     charts.replaceChildren();
     add(about, "strong", { dir: "auto" }, name);
-    about.append(` · ${data.roles[data.groups[node]]}`);
+    about.append(` is in group ${data.groups[node]}.`);
     const known = (values) => values.flat(2).filter((value) => value !== null);
     data.curves[node].forEach((curves, part) => {
       const panel = add(charts, "div");
