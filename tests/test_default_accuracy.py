@@ -71,7 +71,8 @@ def test_taxi_gaps_are_filled_a_tenth_better_than_by_the_weekday_average(taxi):
     assert rmse(seen.fen.fit().impute(seen), truth, seen.isnull()) < 0.9 * average
 
 
-def test_the_demo_reports_an_error_below_the_averages(monkeypatch):
+def test_the_demo_reports_an_error_below_the_averages(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     small = fenxr.datasets.metro(10, 8, freq="2h")
     monkeypatch.setattr(fenxr.datasets, "metro", lambda: small)
     result = CliRunner().invoke(main, ["demo"], catch_exceptions=False)

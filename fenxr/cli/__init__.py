@@ -9,6 +9,7 @@ from fenxr.cli.fit import fit
 from fenxr.cli.impute import impute
 from fenxr.cli.info import info
 from fenxr.cli.ingest import ingest
+from fenxr.cli.report import report
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -17,5 +18,5 @@ def main() -> None:
     """Fit functional-edged network models to origin-destination flows."""
 
 
-for _command in (ingest, fit, impute, info, demo):
+for _command in (ingest, fit, impute, report, info, demo):
     main.add_command(_command)

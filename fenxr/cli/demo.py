@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import os
 import tempfile
 import time
 
@@ -10,7 +12,9 @@ import numpy as np
 import xarray as xr
 
 import fenxr
-from fenxr.cli.console import Command
+from fenxr.cli.console import Command, say
+from fenxr.io.atomic import Target
+from fenxr.io.export import check_file
 from fenxr.io.flows import write_flows
 
 _HIDDEN = 0.4
@@ -24,8 +28,16 @@ _HIDDEN = 0.4
     show_default=True,
     help="A simulated city, or Bengaluru's real metro flows.",
 )
-def demo(data: str) -> None:
-    """Hide some of a city's flows, fit the rest, and measure the error."""
+@click.option(
+    "--report",
+    metavar="PATH",
+    default="fenxr-report.html",
+    show_default=True,
+    help="The HTML file for the findings. If it exists, a number is added to the name.",
+)
+def demo(data: str, report: str) -> None:
+    """Hide some of a city's flows, fit the rest, measure the error, and write a report."""
+    check_file(_free_name(report), overwrite=False)
     flows = getattr(fenxr.datasets, data)()
     sizes = flows.sizes
     click.echo(flows.attrs.get("credit", "A simulated city: none of these trips is real."))
@@ -45,3 +57,13 @@ def demo(data: str) -> None:
         for name, filled in (("fenxr", model.impute(seen)), ("weekday/weekend average", average)):
             error = np.sqrt(float(((filled - truth).where(seen.isnull()) ** 2).mean()))
             click.echo(f"  {name:25}{error:.3f} trips")
+        report = _free_name(report)
+        model.report(report, seen)
+    say(f"\nWrote {report}. Open it in a browser.")
+
+
+def _free_name(path: str) -> str:
+    """Return `path`, or the first of report-2.html, report-3.html, ... that no file has."""
+    stem, suffix = os.path.splitext(path)
+    names = itertools.chain([path], (f"{stem}-{n}{suffix}" for n in itertools.count(2)))
+    return next(target.name for target in map(Target, names) if not target.fs.isfile(target.path))

@@ -14,11 +14,13 @@ from fenxr.cli.paths import keep_apart
 from fenxr.cli.sources import Data
 from fenxr.io.atomic import Target
 from fenxr.io.checkpoint import Checkpoint
+from fenxr.io.export import check_file
 
 
 @click.command(cls=Command)
 @click.argument("paths", metavar="DATA...", nargs=-1, required=True)
 @click.option("--out", required=True, metavar="MODEL", help="The Zarr store for the model.")
+@click.option("--report", metavar="PATH", help="Also write the findings to this HTML file.")
 @options.overwrite
 @options.as_json
 @options.fitting
@@ -28,6 +30,7 @@ from fenxr.io.checkpoint import Checkpoint
 def fit(
     paths: tuple[str, ...],
     out: str,
+    report: str | None,
     overwrite: bool,
     as_json: bool,
     fitting: Given,
@@ -49,15 +52,24 @@ def fit(
     if checkpoint := fitting.get("checkpoint"):
         keep_apart("--checkpoint", checkpoint, inputs)
         _check_checkpoint(checkpoint, out)
+    if report is not None:
+        keep_apart("--report", report, [*inputs, checkpoint])
+        if f"{Target(report).path}/".startswith(f"{Target(out).path}/"):
+            raise click.UsageError(f"--report {report!r} is in --out. Put it beside the model.")
+        check_file(report, overwrite)
     if "init" in fitting:
         fitting["init"] = fenxr.load(fitting["init"])
     with cluster.place(**running) as place, data.opened(place) as flows:
         model = fenxr.fit(flows, dims=arrays.get("dims"), **fitting)
         model.save(out, overwrite)
+        if report is not None:
+            model.report(report, flows, overwrite=overwrite)
+            say(f"Wrote {report}")
     seconds = time.perf_counter() - started
     say(facts.as_text(f"Wrote {out} after {seconds:.0f} s", model._summary()))
     if as_json:
-        print_json({"out": out, "seconds": round(seconds, 2), **facts.of_model(model)})
+        written = {"out": out} | ({} if report is None else {"report": report})
+        print_json({**written, "seconds": round(seconds, 2), **facts.of_model(model)})
 
 
 def _check_checkpoint(checkpoint: str, out: str) -> None:

@@ -64,12 +64,12 @@ def impute(
     else:
         export.check_file(out, overwrite)
     if data.kind == "records":
-        data = _like_training(data, model._layout)
+        data = like_training(data, model._layout)
     with cluster.place(**running) as place:
         if to_zarr:
             place.check_output(out)
         with data.opened(place) as flows:
-            flows = _renamed(flows, arrays.get("dims", {}), model._layout.names)
+            flows = renamed(flows, arrays.get("dims", {}), model._layout.names)
             names = Layout.of(flows, None, model._layout).names
             dims = [names[role] for role in ROLES]
             say(f"Filling {flows.size:,} entries")
@@ -88,7 +88,7 @@ def impute(
         print_json({"out": out, "values": entries, "filled": filled, "level": level})
 
 
-def _like_training(data: Data, layout: Layout) -> Data:
+def like_training(data: Data, layout: Layout) -> Data:
     """Return records that are read onto a model's nodes and slots, unless flags say otherwise."""
     settings, columns = (layout.coords.attrs.get(key, {}) for key in ("settings", "columns"))
     records = {key: settings[key] for key in _INHERITED if settings.get(key) is not None}
@@ -106,7 +106,7 @@ def _is_name(column: object) -> bool:
     return all(map(_is_name, column)) if isinstance(column, list) else isinstance(column, str)
 
 
-def _renamed(
+def renamed(
     flows: xr.DataArray, dims: Mapping[str, str], names: Mapping[str, Hashable]
 ) -> xr.DataArray:
     """Return flows with the model's names for the dimensions that --dim gives."""

@@ -1,0 +1,63 @@
+"""`fenxr report`: a saved model's findings as one HTML file."""
+
+from __future__ import annotations
+
+import click
+
+import fenxr
+from fenxr.cli import cluster, options
+from fenxr.cli.console import Command, print_json, say
+from fenxr.cli.impute import like_training, renamed
+from fenxr.cli.options import Given
+from fenxr.cli.paths import keep_apart
+from fenxr.cli.sources import Data
+from fenxr.io.export import check_file
+
+
+@click.command(cls=Command)
+@click.argument("model_path", metavar="MODEL")
+@click.argument("paths", metavar="[DATA]...", nargs=-1)
+@click.option("--out", required=True, metavar="PATH", help="The HTML file to write.")
+@options.overwrite
+@options.as_json
+@options.running
+@options.arrays
+@options.records
+def report(
+    model_path: str,
+    paths: tuple[str, ...],
+    out: str,
+    overwrite: bool,
+    as_json: bool,
+    running: Given,
+    arrays: Given,
+    records: Given,
+) -> None:
+    """Write a model's findings as one HTML file that works offline.
+
+    DATA, in which unusual days are looked for, are records, a Zarr store or a netCDF file. Records
+    are read as the model's own were, unless a flag says otherwise.
+    """
+    if not paths and (flags := [*records, *arrays]):
+        raise click.UsageError(f"{_flag(flags[0])} says how to read DATA, and none were given.")
+    model = fenxr.load(model_path)
+    data = Data.of(paths, records, arrays) if paths else None
+    if data is not None:
+        data.require("records", "zarr", "netcdf")
+        data = like_training(data, model._layout) if data.kind == "records" else data
+    keep_apart("--out", out, [model_path, *paths])
+    check_file(out, overwrite)
+    with cluster.place(**running) as place:
+        if data is None:
+            model.report(out, overwrite=overwrite)
+        else:
+            with data.opened(place) as flows:
+                flows = renamed(flows, arrays.get("dims", {}), model._layout.names)
+                model.report(out, flows, overwrite=overwrite)
+    say(f"Wrote {out}" + ("" if paths else ". Give DATA as well to look for unusual days."))
+    if as_json:
+        print_json({"out": out})
+
+
+def _flag(name: str) -> str:
+    return next(param.opts[0] for param in report.params if param.name == name)
