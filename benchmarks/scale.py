@@ -1,6 +1,5 @@
 """Fits from large stores: `python -m benchmarks.scale [days workers memory huge wide]`."""
 
-import logging
 import pickle
 import shutil
 import tempfile
@@ -14,7 +13,6 @@ import click
 import dask
 import numpy as np
 import xarray as xr
-from distributed import Client
 
 import fenxr
 from benchmarks.reporting import print_machine, print_table, timed
@@ -26,20 +24,10 @@ from benchmarks.stores import (
     open_flows,
     peak_megabytes,
 )
+from fenxr.execution.cluster import local_client
 
 Rows = Iterator[tuple[object, ...]]
 Models = dict[str, dict]
-
-
-def cluster(workers: int, memory: str = "4GB") -> Client:
-    return Client(
-        n_workers=workers,
-        threads_per_worker=1,
-        memory_limit=memory,
-        host="127.0.0.1",
-        dashboard_address=None,
-        silence_logs=logging.ERROR,
-    )
 
 
 def fit_store(path: Path, options: dict) -> tuple[float, float, float]:
@@ -86,7 +74,7 @@ def workers(folder: Path, scale: float, models: Models) -> Rows:
 def _iteration(flows: xr.DataArray, options: dict, n_workers: int) -> tuple[float, ...]:
     """Return the second iteration's seconds, driver's CPU seconds, and megabytes each way."""
     marks, traffic = [], np.zeros(2)
-    with cluster(n_workers) as client:
+    with local_client(n_workers) as client:
 
         def metered(graph: Any, keys: Any, **kwargs: Any) -> Any:
             result = client.get(graph, keys, **kwargs)
@@ -135,7 +123,7 @@ def _on_small_workers(path: Path, models: Models) -> Rows:
 def _fit_and_impute(path: Path, options: dict) -> tuple[str, ...]:
     truth, out = open_flows(path), path.with_name("filled.zarr")
     seen = fenxr.holdout(truth, 0.1)
-    with cluster(2, "1GB") as client, warnings.catch_warnings(action="ignore"):
+    with local_client(2, "1GB") as client, warnings.catch_warnings(action="ignore"):
         model, fitting = timed(lambda: fenxr.fit(seen, **options))
         filling = timed(lambda: model.impute(seen).to_zarr(out, mode="w"))[1]
         peak = max(client.run(peak_megabytes).values())

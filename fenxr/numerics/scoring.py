@@ -133,7 +133,7 @@ def _improve(first: Solution, edges: Slab, kinds: Array, shared: Shared, steps: 
         return _pack(Scores(core, weights))
 
     tol = (
-        max(30 * float(np.finfo(problem.dtype).eps), 1e-11) if shared.patterns is None else _SETTLED
+        max(30 * float(np.finfo(problem.dtype).eps), 1e-10) if shared.patterns is None else _SETTLED
     )
     return _unpack(_pack(start) + solve_each(matrix, _pack(right), precondition, steps, tol), start)
 

@@ -1,0 +1,26 @@
+"""Worker processes on this machine, set up for passes."""
+
+from __future__ import annotations
+
+import logging
+
+import dask
+from distributed import Client
+
+# By default Dask's workers hand every freed block back to the system, and then spend a third of a
+# pass faulting the next one in. These let glibc keep a few blocks.
+_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": 2**25, "MALLOC_TRIM_THRESHOLD_": 2**28}
+
+
+def local_client(workers: int, memory: str = "auto") -> Client:
+    """Start single-threaded workers, which listen on the loopback address only."""
+    key = "distributed.nanny.pre-spawn-environ"
+    with dask.config.set({key: {**dask.config.get(key), **_ALLOCATOR}}):
+        return Client(
+            n_workers=workers,
+            threads_per_worker=1,
+            memory_limit=memory,
+            host="127.0.0.1",
+            dashboard_address=None,
+            silence_logs=logging.ERROR,
+        )
