@@ -13,6 +13,8 @@ from benchmarks.peers import Array
 
 Factors = tuple[Array, Array, Array]
 
+LAST_GROWTH = 200  # SPC adds no components once it has this many
+
 
 def spc(seen: Array, smoothings: Sequence[float] = (0.01,), n_sweeps: int = 25) -> Array:
     """Fill by a CP model whose components each pay for their squared differences in time.
@@ -58,20 +60,20 @@ def _shrink(matrices: np.ndarray, threshold: float) -> np.ndarray:
 
 
 def _grow(seen: Array, smoothing: float, n_sweeps: int) -> tuple[float, Factors]:
-    """Add components until two rounds in a row gain under 2%; return the best error and model."""
+    """Add components until two rounds in a row gain under 0.5%; return the best error and model."""
     rest, held = hide(seen, 0.1)
     rng = np.random.default_rng(0)
     factors = tuple(np.empty((size, 0)) for size in seen.shape)
     best, stalled = (np.inf, factors), 0
     # With more parameters than observations, the model would be held by nothing.
-    most = max(2, np.count_nonzero(~np.isnan(rest)) // sum(seen.shape))
+    most = np.clip(np.count_nonzero(~np.isnan(rest)) // sum(seen.shape), 2, LAST_GROWTH)
     while stalled < 2 and (rank := factors[0].shape[1]) < most:
         new = [rng.standard_normal((size, max(2, rank // 2))) for size in seen.shape]
         new[2] *= 1e-3 * np.nanstd(seen)
         factors = tuple(np.hstack(pair) for pair in zip(factors, new, strict=True))
         factors = _sweep(rest, factors, smoothing, n_sweeps)
         error = mean_square((_expand(factors) - seen)[held])
-        stalled = 0 if error < 0.98 * best[0] else stalled + 1
+        stalled = 0 if error < 0.995 * best[0] else stalled + 1
         if error < best[0]:
             best = error, factors
     return best

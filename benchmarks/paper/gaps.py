@@ -11,7 +11,9 @@ Mask = NDArray[np.bool_]
 
 def hide(values: Array, share: float, seed: int = 0) -> tuple[Array, Mask]:
     """Return `values` with about `share` of its observed entries made NaN, and where those are."""
-    hidden = (np.random.default_rng(seed).random(values.shape) < share) & ~np.isnan(values)
+    hidden = ~np.isnan(values)
+    # Drawing for the observed entries alone lets one seed hide more of what it has already thinned.
+    hidden[hidden.copy()] = np.random.default_rng(seed).random(np.count_nonzero(hidden)) < share
     return np.where(hidden, np.nan, values), hidden
 
 
