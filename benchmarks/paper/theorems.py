@@ -1,6 +1,6 @@
 """The paper's three theorems, as checks on simulated data. Each row says whether it holds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.linalg import norm
 
 import fenxr
 from benchmarks.paper.gaps import mean_square
-from benchmarks.paper.simulation import ALPHA, SMALL
+from benchmarks.paper.simulation import ALPHA, REPLICATIONS, SMALL
 from benchmarks.peers import Array
 from benchmarks.reporting import print_table
 
@@ -37,11 +37,20 @@ def error_bound(fitted: Array, data: xr.Dataset, ranks: tuple[int, int]) -> Row:
     return Row((f"{c:.2f}", f"{error:.3g}", f"{bound:.3g}"), bool(error <= bound))
 
 
-def smoothing_gain(rough: Array, smooth: Array, data: xr.Dataset) -> Row:
-    """Check what Theorem 2 implies: the `smooth` fit is nearer the truth on unobserved entries."""
-    truth, hidden = data.truth.to_numpy(), data.flows.isnull().to_numpy()
-    before, after = (mean_square((fitted - truth)[hidden]) for fitted in (rough, smooth))
-    return Row((f"{before:.3g}", f"{after:.3g}"), after < before)
+def hidden_error(data: xr.Dataset, alpha: float, limit: int = 200) -> float:
+    """Return the MSE on unobserved entries of a fit at the true ranks."""
+    model = fit(data.flows, (data.sizes["community"], data.sizes["basis"]), alpha, limit)
+    return mean_square((model.reconstruct() - data.truth).to_numpy()[data.flows.isnull()])
+
+
+def smoothing_gain(rough: Sequence[float], smooth: Sequence[float]) -> Row:
+    """Check what Theorem 2 suggests, from each draw's error without smoothing and with it.
+
+    The theorem is about a bound, and not every draw, so three quarters of the draws must gain.
+    """
+    gains = np.count_nonzero(np.less(smooth, rough))
+    cells = (f"{np.median(errors):.3g} ({np.mean(errors):.3g})" for errors in (rough, smooth))
+    return Row((*cells, f"{gains} of {len(rough)}"), gains >= 0.75 * len(rough))
 
 
 def gradient_fall(first: fenxr.FEN, last: fenxr.FEN, flows: xr.DataArray) -> Row:
@@ -98,11 +107,8 @@ def _bound_rows() -> Iterator[Row]:
 
 
 def _smoothing_rows() -> Iterator[Row]:
-    for seed in SEEDS:
-        data = fenxr.simulate(**SPARSE, seed=seed)
-        fits = (fit(data.flows, (3, 3), a, 200).reconstruct().to_numpy() for a in (0, ALPHA))
-        row = smoothing_gain(*fits, data)
-        yield Row((seed, *row.cells), row.holds)
+    draws = [fenxr.simulate(**SPARSE, seed=seed) for seed in range(REPLICATIONS)]
+    yield smoothing_gain(*([hidden_error(data, alpha) for data in draws] for alpha in (0, ALPHA)))
 
 
 def _gradient_rows() -> Iterator[Row]:
@@ -119,8 +125,8 @@ CHECKS = (
         _bound_rows,
     ),
     (
-        "Theorem 2: MSE against the clean tensor on unobserved entries, with 90% missing",
-        ("seed", "alpha = 0", f"alpha = {ALPHA}"),
+        "Theorem 2: median (mean) MSE against the clean tensor on unobserved entries, 90% missing",
+        ("alpha = 0", f"alpha = {ALPHA}", "draws that gain"),
         _smoothing_rows,
     ),
     (

@@ -21,12 +21,11 @@ def test_the_error_bound_holds_for_the_fit_and_not_for_a_shrunken_one(data):
 
 
 def test_smoothing_helps_on_sparse_curves_and_leaving_it_out_does_not():
-    data = fenxr.simulate(**theorems.SPARSE)
-    rough, smooth = (
-        theorems.fit(data.flows, (3, 3), alpha, 60).reconstruct().to_numpy() for alpha in (0, 0.1)
-    )
-    assert theorems.smoothing_gain(rough, smooth, data).holds
-    assert not theorems.smoothing_gain(rough, rough, data).holds
+    draws = [fenxr.simulate(**theorems.SPARSE, seed=seed) for seed in (0, 1)]
+    rough, smooth = ([theorems.hidden_error(data, a, 60) for data in draws] for a in (0, 0.1))
+    assert theorems.smoothing_gain(rough, smooth).holds
+    assert not theorems.smoothing_gain(rough, rough).holds
+    assert not theorems.smoothing_gain(rough, [smooth[0], 2 * rough[1]]).holds
 
 
 def test_the_gradient_vanishes_at_the_end_and_not_before(data):
