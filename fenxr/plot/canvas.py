@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from fenxr.plot.text import breadth, literal
 
-Grid = NDArray[np.object_]
+Grid = NDArray[Any]  # of Axes
 
 # Okabe and Ito's colours, then some of Paul Tol's. Markers and dashes repeat the distinction.
 BLUE, RED, INK, GREY = "#0072B2", "#D55E00", "#222222", "#8A8A8A"
@@ -47,7 +47,7 @@ def square(ax: Axes | Grid | None, size: int) -> Grid:
     """Return `size` x `size` Axes: new ones, the given ones, or ones that replace a single `ax`."""
     if ax is None:
         cell = min(2.2, max(10 / size, 1.5))
-        figure = _figure(max(1.2 + cell * size, 6), max(1.6 + 0.75 * cell * size, 4))
+        figure = _figure(max(1.2 + cell * size, 6), max(1.6 + 0.85 * cell * size, 4))
         grid = figure.subplots(size, size, squeeze=False)
     elif isinstance(ax, Axes) and size > 1 and (place := ax.get_subplotspec()) is not None:
         cells, parent = place.subgridspec(size, size), ax.figure
@@ -81,7 +81,7 @@ def label_grid(grid: Grid, names: Sequence[str], x: str, y: str) -> None:
     """Name the rows as origins and the columns as destinations."""
     for at, name in enumerate(names):
         label(grid[0, at], title=f"to {name}", size=7.5)
-        label(grid[at, 0], y=f"from {name}", size=8.5)
+        label(grid[at, 0], y=f"from {name}", size=8.5 if len(names) < 6 else 7.5)
         label(grid[-1, at], x=x, size=8.5)
         grid[at, -1].annotate(
             y,

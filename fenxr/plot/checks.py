@@ -54,16 +54,17 @@ def anomalies(model: FEN, flows: xr.DataArray | pd.DataFrame, ax: Axes | None) -
     ax.bar(np.arange(len(scores)), scores, color=[RED if s > _UNUSUAL else "0.7" for s in scores])
     ax.axhline(_UNUSUAL, color=INK, linewidth=0.8, linestyle="--")
     top = np.max(scores, initial=_UNUSUAL, where=np.isfinite(scores))
-    ax.set_ylim(top=1.25 * top)
+    ax.set_ylim(top=1.3 * top)
+    names = scales.day_names(pd.Index(worst[day]))
     noted: list[int] = []
     for at in np.argsort(-scores)[: min((scores > _UNUSUAL).sum(), _MOST_NOTES)]:
         close = np.abs(np.array(noted) - at) < len(scores) / 7
         if not (close & (scores[noted] - scores[at] < 0.2 * top)).any():
             noted.append(at)
-            note = _note(worst.iloc[at], day)
+            note = f"{' '.join(names[at].split())}\n{_note(worst.iloc[at], day)}"
             style = {"ha": "center", "fontsize": 8, **literal(note)}
             ax.annotate(note, (at, scores[at]), (0, 3), textcoords="offset points", **style)
-    canvas.name_columns(ax, scales.day_names(pd.Index(worst[day])), 1.15)
+    canvas.name_columns(ax, names)
     title = f"How unusual each day is: over {_UNUSUAL:g} deserves a look"
     canvas.label(ax, title, short(day), "score (standard deviations)")
     return ax
@@ -117,12 +118,12 @@ def _note(row: pd.Series, day: Any) -> str:
     names = list(row.index)
     who = " → ".join(short(row[name], 18) for name in names[: names.index(day)])
     reason = row.get("reason", "total")
-    what = {"timing": "odd timing", "node": "one odd node"}.get(reason, "odd total")
+    what = {"timing": "odd timing", "node": "odd at a node"}.get(reason, "odd total")
     if reason == "total" and row["expected"] > 0 and row["observed"] >= 0:
         what = f"total {row['observed'] / row['expected'] - 1:+.0%}"
     return f"{who}\n{what}".strip()
 
 
 def _trial(row: Any) -> str:
-    text = f"{row.n_communities} communities, {row.n_basis} curves, smoothing {row.smoothing:.2g}"
-    return f"{text}, {row.n_patterns} patterns" if row.n_patterns else text
+    text = f"communities {row.n_communities}, curves {row.n_basis}, smoothing {row.smoothing:.2g}"
+    return f"{text}, patterns {row.n_patterns}" if row.n_patterns else text

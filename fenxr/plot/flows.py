@@ -40,7 +40,7 @@ def edge(
     found, times, when = _one_day(model, flows, ends[:1], ends[1:], day, level)
     ax = canvas.single(ax)
     _draw_edge(ax, times, found.isel(origin=0, destination=0), level, 4)
-    title = "\n".join(filter(None, [f"{short(ends[0])} → {short(ends[1])}", when]))
+    title = "\n".join(filter(None, [f"{short(ends[0], 40)} → {short(ends[1], 40)}", when]))
     canvas.label(ax, title, scales.time_axis(ax, model._layout), scales.quantity(model._layout))
     if ax.lines:
         ax.legend(frameon=False, fontsize=9)

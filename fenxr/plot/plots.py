@@ -70,7 +70,7 @@ class Plots:
         level: float = 0.9,
         ax: Axes | Grid | None = None,
     ) -> Grid:
-        """Draw `edge` for every pair of up to 12 `nodes`: a row an origin, a column a destination."""
+        """Draw `edge` for every pair of up to 12 `nodes`, with the origins in rows."""
         return through_the_day.edges(self._model, flows, nodes, day, level, ax)
 
     def membership(
@@ -150,5 +150,5 @@ class Plots:
         return checks.convergence(self._model, ax)
 
     def selection(self, *, ax: Axes | None = None) -> Axes:
-        """Draw the held-out error of everything that the search tried, beside a simple average's."""
+        """Draw the held-out error of each trial of the search, beside a simple average's."""
         return checks.selection(self._model, ax)

@@ -27,7 +27,7 @@ class _ClockLocator(Locator):
         axis: Any = self.axis
         low, high = sorted(axis.get_view_interval())
         least = (high - low) / np.clip(axis.get_tick_space() * 0.75, 2.5, 9)
-        step = _STEPS[_STEPS >= least][0] if least <= 24 else 24 * np.ceil(least / 24)
+        step = _STEPS[least <= _STEPS][0] if least <= 24 else 24 * np.ceil(least / 24)
         return step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
 
 
