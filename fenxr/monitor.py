@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from fenxr.execution.tiles import Meter
 from fenxr.io.checkpoint import Checkpoint

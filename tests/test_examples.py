@@ -36,8 +36,7 @@ def run_notebook(folder, monkeypatch):
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": folder}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     printed = "".join(output.get("text", "") for output in outputs)
-    # tqdm asks for ipywidgets in any kernel that lacks it.
-    assert set(re.findall(r"\w+Warning", printed)) <= {"TqdmWarning"}
+    assert not re.findall(r"\w+Warning", printed)
     return printed, (folder / "metro-report.html").read_text(encoding="utf-8")
 
 

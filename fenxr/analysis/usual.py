@@ -30,7 +30,7 @@ class Change(NamedTuple):
 
 class Usual(NamedTuple):
     scores: Scores
-    #: (day, node): nodes that have opened or closed since the day's peers, or did later.
+    #: (day, node): nodes that are known to be closed, or whose state differs on the day's peers.
     unknown: Array
     #: How much further each day is expected to be from its peers, for their being few.
     doubt: Array
@@ -61,6 +61,7 @@ def usual_days(model: Fitted, calendar: Calendar, numbers: Array) -> Usual:
     """Return what is usual on the days with these numbers."""
     days, changes = seen_days(model), find_changes(model, calendar.numbers)
     known, nodes = calendar.numbers[days], np.array([change.node for change in changes], int)
+    opens = np.array([change.opens for change in changes], bool)
     turns = calendar.numbers[[change.day for change in changes]]
     peers, unknown = [], np.zeros((len(numbers), model.activity.shape[1]), bool)
     for number, row in zip(numbers, unknown, strict=True):
@@ -68,6 +69,8 @@ def usual_days(model: Fitted, calendar: Calendar, numbers: Array) -> Usual:
         differs = (known[:, None] >= turns) != (number > turns)
         chosen = _peers(known, number, calendar.dated, ~differs.any(axis=1))
         row[nodes[differs[chosen].any(axis=0) & (number != turns)]] = True
+        if number in known:
+            row[nodes[np.where(opens, number < turns, number > turns)]] = True
         peers.append(days[chosen])
 
     def medians(values: Array) -> Array:

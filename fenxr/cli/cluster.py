@@ -8,18 +8,13 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import click
+from distributed import Client, KilledWorker
 
 from fenxr.cli.console import say
+from fenxr.execution.cluster import local_client
 from fenxr.io.atomic import Target
-
-if TYPE_CHECKING:
-    from distributed import Client
-
-#: A terminal sends Ctrl-C to the workers too, and each would print a traceback. We close them.
-_DEAF = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
 @dataclass(frozen=True)
@@ -63,22 +58,9 @@ def place(
     if scheduler is None and workers is None:
         yield Place(temp_dir)
         return
-    # Importing distributed takes a while, and most runs do without it.
-    from distributed import Client, KilledWorker, LocalCluster
-
     with ExitStack() as stack:
         if scheduler is None:
-            cluster = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                # The scheduler serves health checks even without a dashboard: keep them local.
-                dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
-                silence_logs=logging.CRITICAL,
-                preload=[_DEAF],
-            )
-            stack.enter_context(Client(stack.enter_context(cluster)))
+            stack.enter_context(local_client(workers or 1))
             remote = None
         else:
             remote = stack.enter_context(_connect(scheduler))
@@ -99,8 +81,6 @@ def place(
 
 
 def _connect(address: str) -> Client:
-    from distributed import Client
-
     say(f"Connecting to {address}")
     try:
         return Client(address)

@@ -10,6 +10,8 @@ from distributed import Client
 # By default Dask's workers hand every freed block back to the system, and then spend a third of a
 # pass faulting the next one in. These let glibc keep a few blocks.
 _ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": 2**25, "MALLOC_TRIM_THRESHOLD_": 2**28}
+# A terminal sends Ctrl-C to the workers too, and each would print a traceback. We close them.
+_DEAF = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
 def local_client(workers: int, memory: str = "auto") -> Client:
@@ -21,6 +23,9 @@ def local_client(workers: int, memory: str = "auto") -> Client:
             threads_per_worker=1,
             memory_limit=memory,
             host="127.0.0.1",
-            dashboard_address=None,
-            silence_logs=logging.ERROR,
+            # The scheduler serves health checks even without a dashboard: keep them local.
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            preload=[_DEAF],
+            silence_logs=logging.CRITICAL,
         )

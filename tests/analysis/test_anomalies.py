@@ -104,6 +104,7 @@ def test_an_opening_is_found_and_shows_on_its_own_day_only():
     table = model.anomalies(flows, by="node")
     assert (table.node[0], table.day[0]) == ("n05", DAY)
     assert table.score[1] < 6
+    assert not table.query("node == 'n05' and day < @DAY").score.any()
     assert networks.model().openings().empty
 
 

@@ -9,9 +9,7 @@ import xarray as xr
 
 from fenxr.analysis.rendering import seen_days
 from fenxr.io.layout import Layout
-from fenxr.numerics.passes import Array
 from fenxr.plot.report import words
-from fenxr.plot.report.profiles import open_nodes
 from fenxr.plot.report.story import Finding
 
 if TYPE_CHECKING:
@@ -47,7 +45,7 @@ def find_oddities(model: FEN, flows: xr.DataArray | None, openings: pd.DataFrame
     if days.empty:
         return Oddities("Not looked for: nothing was observed in these flows.")
     nodes = model.anomalies(flows, "node")
-    nodes = nodes[(nodes["score"] > _UNUSUAL) & ~_shut(nodes, layout, model._layout, openings)]
+    nodes = nodes[nodes["score"] > _UNUSUAL]
     over = days[days["score"] > _UNUSUAL]
     near = days[days["score"].between(_ORDINARY, _UNUSUAL)]
     summary = f"Of {words.count(len(days), 'day')}, {len(over) or 'none'} "
@@ -66,14 +64,6 @@ def find_oddities(model: FEN, flows: xr.DataArray | None, openings: pd.DataFrame
         )
 
     return Oddities(summary, describe(over[:_MOST_DAYS]), describe(near[:_RUNNERS_UP]), days)
-
-
-def _shut(rows: pd.DataFrame, layout: Layout, trained: Layout, openings: pd.DataFrame) -> Array:
-    """Return which rows are of idle nodes that are known to be closed, which is no news."""
-    days = layout.days.get_indexer(rows[layout.names["day"]])
-    nodes = layout.nodes.get_indexer(rows["node"])
-    idle = (rows["observed"] < rows["expected"]).to_numpy()
-    return idle & ~open_nodes(trained, layout.days, openings)[days, nodes]
 
 
 def _day(row: pd.Series, nodes: pd.DataFrame, changes: pd.DataFrame, layout: Layout) -> Finding:
