@@ -116,5 +116,5 @@ def test_a_scheduler_that_does_not_answer_is_named(shell, store, monkeypatch):
     def refuse(*args, **kwargs):
         raise OSError("Timed out")
 
-    monkeypatch.setattr("distributed.Client", refuse)
+    monkeypatch.setattr("fenxr.cli.cluster.Client", refuse)
     assert "--scheduler head:1 " in shell.error("fit flows.zarr --out m.zarr --scheduler head:1")
