@@ -174,8 +174,11 @@ def _worst(
         sums, candidates = views.edges, [by_edge]
     scores = np.array(candidates).reshape(len(candidates), run.shape[0], -1)
     observed, expected, _, noise = (values.reshape(scores.shape[1:]) for values in sums)
-    at = np.nonzero(noise > 0)
-    columns = scores.max(axis=0)[at], at[0] + days.start, at[1], observed[at], expected[at]
+    at, score = np.nonzero(noise > 0), scores.max(axis=0)
+    if by == "day":
+        # The parts were judged given the day's level, so they are evidence beside its total.
+        score = np.hypot(scores[0], scores[1:].max(axis=0))
+    columns = score[at], at[0] + days.start, at[1], observed[at], expected[at]
     return Worst.of(np.column_stack([*columns, scores.argmax(axis=0)[at]]), limit)
 
 
