@@ -7,9 +7,10 @@ import logging
 import dask
 from distributed import Client
 
-# By default Dask's workers hand every freed block back to the system, and then spend a third of a
-# pass faulting the next one in. These let glibc keep a few blocks.
-_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": 2**25, "MALLOC_TRIM_THRESHOLD_": 2**28}
+# By default Dask's workers hand all freed memory back to the system, and spend much of a pass
+# faulting it in again. These keep small arrays. Keeping large ones too fragments the heap, until a
+# small worker pauses for good.
+_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": 2**22, "MALLOC_TRIM_THRESHOLD_": 2**25}
 # A terminal sends Ctrl-C to the workers too, and each would print a traceback. We close them.
 _DEAF = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
