@@ -70,6 +70,7 @@ def test_a_days_scores_solve_the_dense_normal_equations(problem, monkeypatch, st
     flows, edges, shared = problem
     if steps:
         monkeypatch.setattr(scoring, "_JOINT_STEPS", steps)
+        monkeypatch.setattr(scoring, "_SETTLED", 1e-8)
     found = solve(flows, edges, shared)
     for n, kind in enumerate(KINDS):
         core, weights = dense_day(flows[n], kind, edges, shared)
