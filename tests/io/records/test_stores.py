@@ -25,7 +25,7 @@ def test_a_store_is_tiled_and_equals_the_array(load, out, small_tiles, entries):
     assert flows.identical(xr.open_zarr(out)["flows"])
     assert flows.data.chunksize[0] <= flows.encoding["chunks"][0] <= tile_shape(flows.shape)[0]
     assert flows.encoding["chunks"][1] == tile_shape(flows.shape)[1]
-    assert flows.encoding["compressors"][0].cname.value == "lz4"
+    assert flows.encoding["compressors"][0].to_dict()["configuration"]["cname"] == "lz4"
 
 
 def test_nothing_is_overwritten_unless_asked(load, out):
