@@ -15,6 +15,7 @@ from fenxr.numerics.passes import Array
 
 _LARGEST = Ranks(n_communities=32, n_basis=24, smoothing=np.zeros(0), n_patterns=40)
 _STEPS = 3
+_LEAN = 4
 _CLEAR_GAIN = 0.9
 _UNDESCRIBED = 1e-3
 
@@ -57,6 +58,12 @@ def search_patterns(bench: Bench, wanted: Wanted, units: Units, seed: int) -> Tr
         if best.beats(trial):
             break
         best = trial
+
+    # On very sparse flows a rich community part can do harm, which scoring alone cannot undo.
+    lean = wanted.ranks(min(nodes, _LEAN), min(slots, _LEAN), 0.0, best.ranks.n_patterns)
+    if best.error > bench.average_error and row(lean) not in bench.errors:
+        trial = cold(*row(lean)[:2], lean.n_patterns)
+        best = trial if trial.error < best.error else best
 
     lowest, sums = best.error, pattern_grams(best.parameters, best.state.weights)
     fewest = _describing(sums.nodes), _describing(sums.times)
