@@ -51,6 +51,10 @@ class Target:
                 f"{self.name!r} exists and is not a Zarr store, so it is never overwritten. "
                 "Remove it, or choose another path."
             )
+        self.prepare_folder()
+
+    def prepare_folder(self) -> None:
+        """Make the local folder that will hold the target, and check that it can be written."""
         if self.local:
             os.makedirs(os.path.dirname(self.path), exist_ok=True)
             if not os.access(os.path.dirname(self.path), os.W_OK):

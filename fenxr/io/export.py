@@ -59,10 +59,7 @@ def check_file(path: PathLike, overwrite: bool) -> None:
             f"{target.name!r} exists already. Choose another path, or overwrite it with "
             "overwrite=True."
         )
-    if target.local:
-        os.makedirs(os.path.dirname(target.path), exist_ok=True)
-        if not os.access(os.path.dirname(target.path), os.W_OK):
-            raise PermissionError(f"The folder of {target.name!r} is not writable.")
+    target.prepare_folder()
 
 
 @contextmanager
