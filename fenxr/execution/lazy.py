@@ -39,9 +39,10 @@ def map_days(tiles: Tiles, like: Any, procedure: Callable[..., Any], *args: Any)
         return results.map_blocks(
             _field,
             next(positions),
+            model.dtype,
             new_axis=list(range(1, model.ndim)),
             chunks=(results.chunks[0], *model.shape[1:]),
-            meta=np.empty((0,) * model.ndim, tiles.dtype),
+            meta=np.empty((0,) * model.ndim, model.dtype),
         )
 
     return each(field, like)
@@ -78,8 +79,8 @@ def _day_chunks(tiles: Tiles) -> tuple[int, ...]:
     return tuple(s.days.stop - s.days.start for s in tiles.spans if s.rows.start == 0)
 
 
-def _field(result: Any, position: int) -> Array:
-    return Pieces(leaves(result)[position]).join()
+def _field(result: Any, position: int, dtype: np.dtype) -> Array:
+    return Pieces(leaves(result)[position]).join(dtype)
 
 
 def _map_tile(tile: Array, span: Any, shared: list[Call], form: Any, parts: list[Array]) -> Array:

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fenxr.execution.threads import one_blas_thread
-from fenxr.execution.tiling import blocks
+from fenxr.execution.tiling import blocks, strips
 from fenxr.numerics.passes import Array, Data, Slab, Span, T, add
 
 
@@ -55,29 +56,40 @@ def _is_daily(arg: Any) -> bool:
 
 @dataclass(frozen=True)
 class Resident:
-    """One block of whole days as `Data`. What is derived from it is kept, not made again."""
+    """Whole days in one task's memory, as `Data`. What is derived from them is kept.
 
-    block: Any
-    span: Span
+    They are held in strips of rows, so that a kernel's temporaries stay in the processor's cache.
+    """
+
+    strips: list[tuple[Any, Span]]
     shape: tuple[int, ...]
     dtype: np.dtype
-    whole_days: bool = True
+
+    @classmethod
+    def of(cls, block: Array, days: slice) -> Resident:
+        parts = [(block[:, rows], Span(days, rows)) for rows in strips(block.shape)]
+        return cls(parts, block.shape, block.dtype)
+
+    @property
+    def whole_days(self) -> bool:
+        return len(self.strips) == 1
 
     def total(self, kernel: Callable[..., T], *args: Any) -> T:
-        return Call(kernel, args)(self.block, self.span)
+        return reduce(add, starmap(Call(kernel, args), self.strips))
 
     def derive(self, function: Callable[..., Any], *args: Any) -> Resident:
-        return replace(self, block=self.total(function, *args))
+        call = Call(function, args)
+        return replace(self, strips=[(call(block, span), span) for block, span in self.strips])
 
     def by_day(self, procedure: Callable[..., T], *args: Any) -> T:
-        return Call(procedure, args).on_days(self, self.span.days)
+        return Call(procedure, args).on_days(self, self.strips[0][1].days)
 
     def keep(self) -> Resident:
         return self
 
     def beside(self, array: Array) -> Resident:
         whole = Span(slice(0, len(array)), slice(0, array.shape[1]))
-        return Resident(array, whole, array.shape, array.dtype)
+        return Resident([(array, whole)], array.shape, array.dtype)
 
 
 def working_dtype(dtype: np.dtype) -> np.dtype:
@@ -91,10 +103,9 @@ def block_results(tile: Array, span: Span, calls: list[Call]) -> Iterator[Any]:
     for part in blocks(span, tile[0].size):
         days = slice(part.days.start - span.days.start, part.days.stop - span.days.start)
         block = np.ascontiguousarray(tile[days], dtype)
-        shape = block.shape
         for call in calls:
             if call.by_day:
-                block = call.on_days(Resident(block, part, shape, dtype), part.days)
+                block = call.on_days(Resident.of(block, part.days), part.days)
             else:
                 block = call(block, part)
         yield block

@@ -39,3 +39,9 @@ def runs(whole: slice, length: int) -> list[slice]:
 def blocks(span: Span, day_entries: int) -> list[Span]:
     length = max(BLOCK_ENTRIES // day_entries, 1)
     return [Span(days, span.rows) for days in runs(span.days, length)]
+
+
+def strips(shape: tuple[int, ...]) -> list[slice]:
+    """Return the rows of a block, in even strips. A block of several days is never cut."""
+    count = math.ceil(math.prod(shape[1:]) / BLOCK_ENTRIES)
+    return runs(slice(0, shape[1]), math.ceil(shape[1] / count))

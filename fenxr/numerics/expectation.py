@@ -67,7 +67,7 @@ def expectations(data: Data, parameters: Parameters, kinds: Array) -> Expectatio
 def _expect(
     run: Data, days: slice, edges: Slab, kinds: Array, shared: Shared, length: int
 ) -> Expectations:
-    solution = solve(run, edges, kinds, shared, np.float32)
+    solution = solve(run, edges, kinds, shared)
     scores, variances = solution.scores, solution.variances(shared)
     coverage = solution.problem.total(count_seen)
     errors, edge_sums = solution.problem.total(_sums, edges, shared, scores, length)

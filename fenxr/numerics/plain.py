@@ -38,7 +38,7 @@ def starting_point(
 
 
 def _least_squares(run: Data, days: slice, edges: Slab, shared: Shared, steps: int) -> Pieces:
-    core = solve(run, edges, np.zeros(run.shape[0], int), shared, run.dtype, steps).scores.core
+    core = solve(run, edges, np.zeros(run.shape[0], int), shared, steps).scores.core
     assert core is not None
     return Pieces.at(days, (core * shared.units.unit).astype(run.dtype))
 

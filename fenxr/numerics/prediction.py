@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.special
@@ -17,8 +17,8 @@ from fenxr.numerics.parameters import (
     noise_level,
     pattern_flows,
 )
-from fenxr.numerics.passes import Array, Data, Pieces, Slab, Span
-from fenxr.numerics.scoring import solve
+from fenxr.numerics.passes import Array, Data, Pieces, Slab, Span, each
+from fenxr.numerics.scoring import solve, working_type
 from fenxr.numerics.tensor import Frame, compress, expand
 
 #: Where quantiles are tabulated, as quantiles of the standard normal.
@@ -97,7 +97,7 @@ def estimate(
     frame: Frame | None = None,
 ) -> Estimate:
     """Score a run of days. Every array of the result is `Pieces`; `core` needs a `frame`."""
-    solution = solve(run, edges, kinds, shared, run.dtype)
+    solution = solve(run, edges, kinds, shared)
     variances = solution.variances(shared) if with_variances else None
     core = None
     if frame is not None and shared.patterns is None:
@@ -106,13 +106,11 @@ def estimate(
     elif frame is not None:
         core = run.total(_published_core, edges, solution.scores, shared, frame)
 
-    def placed(values: Array | None) -> Pieces | None:
-        return None if values is None else Pieces.at(days, values.astype(run.dtype))
+    def placed(values: Scores | Array | None, dtype: np.dtype) -> Any:
+        return each(lambda array: Pieces.at(days, array.astype(dtype)), values)
 
-    scores = Scores._make(map(placed, solution.scores))
-    return Estimate._make(
-        (scores, variances and Scores._make(map(placed, variances)), placed(core))
-    )
+    own = working_type(shared, run.dtype)
+    return Estimate(placed(solution.scores, own), placed(variances, own), placed(core, run.dtype))
 
 
 def flows(block: Array, span: Span, edges: Edges, scores: Scores, shared: Shared) -> Array:

@@ -67,11 +67,16 @@ class Solution(NamedTuple):
         return Scores(core, self.smoother.covariances() if self.smoother else None)
 
 
+def working_type(shared: Shared, given: np.dtype) -> np.dtype:
+    """Return the type of a solve. With edge patterns it stops far short of float32's precision."""
+    return given if shared.patterns is None else np.dtype(np.float32)
+
+
 def solve(
-    run: Data, edges: Slab, kinds: Array, shared: Shared, dtype: DTypeLike, steps: int = _MOST_STEPS
+    run: Data, edges: Slab, kinds: Array, shared: Shared, steps: int = _MOST_STEPS
 ) -> Solution:
     """Return the most probable scores of a run of days, whose weekdays are `kinds`."""
-    observed = run.derive(observe, edges, shared.units, dtype)
+    observed = run.derive(observe, edges, shared.units, working_type(shared, run.dtype))
     communities, patterns = shared.communities, shared.patterns
     weights = evidence = smoother = core = information = None
     if patterns is not None:

@@ -49,7 +49,8 @@ def times_destination(block: Array, matrix: Array) -> Array:
 
 def times_time(block: Array, matrix: Array) -> Array:
     """Return block x3 matrix."""
-    return (block.reshape(-1, block.shape[3]) @ matrix.T).reshape(*block.shape[:3], len(matrix))
+    flat = block.reshape(len(block), -1, block.shape[3]) @ matrix.T
+    return flat.reshape(*block.shape[:3], len(matrix))
 
 
 def origin_product(left: Array, right: Array) -> Array:
@@ -72,13 +73,29 @@ def time_product(left: Array, right: Array) -> Array:
 def expand(core: Array, frame: Frame, rows: slice = slice(None)) -> Array:
     """Return these origin rows of core x1 Phi x2 Phi x3 G."""
     nodes, curves = frame
-    return times_origin(times_destination(times_time(core, curves), nodes), nodes[rows])
+    core = times_origin(core, nodes[rows])
+    if _time_is_cheaper(frame):
+        return times_time(times_destination(core, nodes), curves)
+    return times_destination(times_time(core, curves), nodes)
 
 
 def compress(block: Array, frame: Frame, rows: slice = slice(None)) -> Array:
     """Return the share of Y x1 Phi' x2 Phi' x3 G' that comes from these origin rows of Y."""
     nodes, curves = frame
-    return times_time(times_destination(times_origin(block, nodes[rows].T), nodes.T), curves.T)
+    if _time_is_cheaper(frame):
+        narrow = times_destination(times_time(block, curves.T), nodes.T)
+    else:
+        narrow = times_time(times_destination(block, nodes.T), curves.T)
+    return times_origin(narrow, nodes[rows].T)
+
+
+def _time_is_cheaper(frame: Frame) -> bool:
+    """Whether the one product of full size had better be with G than with Phi.
+
+    It is never along origins: a strip of rows then costs no more than its share of the day.
+    """
+    (nodes, s), (slots, k) = frame.nodes.shape, frame.curves.shape
+    return k + s * k / slots < s + s * k / nodes
 
 
 def zero_gaps(block: Array, *, in_place: bool = False) -> Array:
@@ -112,5 +129,7 @@ def signs(vectors: Array) -> Array:
 
 def rotate(point: Tucker, turn: Frame) -> Tucker:
     """Return the same tensor in the frame (Phi P, G Q), for orthogonal P and Q."""
-    core = compress(point.core, turn.astype(point.core.dtype))
+    core, small = np.empty_like(point.core), turn.astype(point.core.dtype)
+    for day in range(len(core)):  # years of cores leave no room for temporaries of their size
+        core[day] = compress(point.core[day, None], small)[0]
     return Tucker(core, point.nodes @ turn.nodes, point.curves @ turn.curves)

@@ -37,7 +37,7 @@ def problem():
 
 
 def solve(flows, edges, shared, kinds=KINDS):
-    return scoring.solve(Tiles.of(flows), per_row(edges), kinds, shared, np.float64).scores
+    return scoring.solve(Tiles.of(flows), per_row(edges), kinds, shared).scores
 
 
 def community_design(shared):
