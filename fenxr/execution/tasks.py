@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,7 +74,8 @@ class Resident:
         return len(self.strips) == 1
 
     def total(self, kernel: Callable[..., T], *args: Any) -> T:
-        return reduce(add, starmap(Call(kernel, args), self.strips))
+        call = Call(kernel, args)
+        return reduce(add, (call(block, span) for block, span in self.strips))
 
     def derive(self, function: Callable[..., Any], *args: Any) -> Resident:
         call = Call(function, args)
