@@ -24,6 +24,8 @@ class Errors(NamedTuple):
     zzl: float
     l: float  # noqa: E741
     ll: float
+    #: Of each value over its level. It counts the entries, but not those that are all but idle.
+    busy: float
 
 
 class EdgeSums(NamedTuple):
@@ -36,6 +38,7 @@ class CoreSums(NamedTuple):
     squares: float  # in units of their prior variance
     #: How far the data, and not the prior, decided the entries.
     freedom: float
+    total: Array
 
 
 class PatternSums(NamedTuple):
@@ -79,7 +82,8 @@ def _expect(
         assert solution.core_information is not None
         assert shared.communities is not None
         squares = np.sum(scores.core**2 / shared.communities.variance)
-        cores = CoreSums(float(squares), float(np.sum(solution.core_information * variances.core)))
+        freedom = np.sum(solution.core_information * variances.core)
+        cores = CoreSums(float(squares), float(freedom), scores.core.sum(axis=0))
     explained = np.einsum("dtrs,trs->dt", variances.weights, shared.patterns.information)
     patterns = PatternSums(
         Pieces.at(days, scores.weights),
@@ -114,6 +118,7 @@ def _sums(
         np.vdot(squares, log_level),
         log_level.sum(),
         np.vdot(log_level, log_level),
+        np.vdot(block.values, np.exp(-block.log_level)),
     )
     errors = Errors(0.0, *map(float, sums))
     return errors, edge_sums(block.weight, weighted, scores.weights, span, length)

@@ -8,15 +8,24 @@ from typing import NamedTuple
 import numpy as np
 
 from fenxr.numerics.dynamics import learn_dynamics
-from fenxr.numerics.expectation import EdgeSums, Errors, expectations
+from fenxr.numerics.expectation import CoreSums, EdgeSums, Errors, expectations
 from fenxr.numerics.frames import Ranks, community_frame
 from fenxr.numerics.iteration import Progress
 from fenxr.numerics.loadings import EdgeFit, fit_edges, pooled_moments
-from fenxr.numerics.parameters import Communities, Noise, Parameters, Patterns, Shared, Units
+from fenxr.numerics.parameters import (
+    TEMPERING,
+    Communities,
+    Noise,
+    Parameters,
+    Patterns,
+    Shared,
+    Units,
+)
 from fenxr.numerics.passes import Array, Data
 from fenxr.numerics.sketch import mean_curves, sketch, without_outliers
 
 # A first guess at the variance of the core's leading entry, over the noise of a whole day.
+# Noise counts for at most a mean flow: among rare events it says nothing of the shifts.
 _FIRST_STRENGTH = 3e-4
 
 UNMEASURED = Progress(math.inf, math.inf, math.inf)
@@ -53,7 +62,12 @@ class Learner(NamedTuple):
         errors, sums, cores, days = expectations(self.data, state.parameters, self.kinds)
         weights, coverage = days.weights.join(), days.coverage.join()
         doubt = days.doubt / np.maximum(coverage.sum(axis=0), 1)[:, None, None]
-        (learned, edges), fit = self._patterns(state.parameters, sums, weights, coverage, doubt)
+        common = None
+        if cores and shared.communities:
+            common, cores = _common_core(cores, shared.communities, int(coverage.any(axis=1).sum()))
+        (learned, edges), fit = self._patterns(
+            state.parameters, sums, weights, coverage, doubt, common
+        )
 
         freedom = fit.freedom + days.freedom + (cores.freedom if cores else 0.0)
         spare = max(1 - freedom / errors.n, 0.1)
@@ -67,9 +81,14 @@ class Learner(NamedTuple):
         value, before = _validation_error(shared, errors, spare), state.progress.objective
         if not value > 0 or not before > 0:
             change = 0.0
+        elif math.isinf(before):
+            # With no earlier measure, the step's promise and the fall in noise stand in. That
+            # saves a pass for a start that has already settled.
+            level = np.array(errors.l / errors.n)
+            fall = 1 - shared.noise.precision(level) / learned.noise.precision(level)
+            change = fit.gain / errors.zz + max(float(fall), 0.0)
         else:
-            # With no earlier measure, the step's promise stands in. That saves warm starts a pass.
-            change = fit.gain / errors.zz if math.isinf(before) else 1 - value / before
+            change = 1 - value / before
         progress = Progress(value, fit.gradient_norm, change)
         return self.reframe(Learning(Parameters(learned, edges), weights, progress))
 
@@ -87,26 +106,44 @@ class Learner(NamedTuple):
         shape = (self.ranks.n_communities, self.ranks.n_communities, self.ranks.n_basis)
         if shared.communities is None:
             assert edges.typical is not None
-            leading = _FIRST_STRENGTH * shared.noise.variance * edges.typical.size
+            leading = _FIRST_STRENGTH * min(shared.noise.variance, 1.0) * edges.typical.size
         else:
             leading = shared.communities.variance[0, 0, 0]
         # One learned number for the whole core. A variance for each entry fills gaps worse: it
         # drifts towards whatever the patterns could have explained.
-        variance = leading / np.prod(np.indices(shape) + 1.0, axis=0)
+        origin, destination, curve = np.indices(shape) + 1.0
+        variance = leading / (origin * destination * curve**1.25)
         shared = shared._replace(communities=Communities(frame, np.zeros(shape), variance))
         return state._replace(parameters=Parameters(shared, edges))
 
     def _patterns(
-        self, parameters: Parameters, sums: EdgeSums, weights: Array, coverage: Array, doubt: Array
+        self,
+        parameters: Parameters,
+        sums: EdgeSums,
+        weights: Array,
+        coverage: Array,
+        doubt: Array,
+        common: Array | None = None,
     ) -> tuple[Parameters, EdgeFit]:
         shared, edges = parameters
         before = shared.patterns
         importance = before.information.mean(axis=0) if before else np.eye(weights.shape[2])
         dynamics = learn_dynamics(weights, doubt, coverage, importance, self.kinds, self.times)
         moments = pooled_moments(weights, coverage, doubt, self.data.shape)
-        fit = fit_edges(self.data, sums, edges, shared, dynamics.mean, moments, self.times)
+        fit = fit_edges(self.data, sums, edges, shared, dynamics.mean, moments, self.times, common)
         patterns = Patterns(dynamics, fit.information, fit.doubt, fit.spread)
         return Parameters(shared._replace(patterns=patterns), fit.edges), fit
+
+
+def _common_core(cores: CoreSums, communities: Communities, days: int) -> tuple[Array, CoreSums]:
+    """Return the shift that all days share, and the sums of the cores without it.
+
+    It belongs to the edges. Left in the cores, it would inflate their prior, and be lost to a day
+    with little to go on. A single day shares nothing.
+    """
+    common = cores.total * (days - 1) / days**2
+    moved = np.sum(common * (2 * cores.total - days * common) / communities.variance)
+    return common, cores._replace(squares=cores.squares - float(moved))
 
 
 def _validation_error(shared: Shared, errors: Errors, spare: float) -> float:
@@ -126,6 +163,8 @@ def _learn_noise(noise: Noise, errors: Errors, spare: float, units: Units) -> No
     slope = (errors.zzl / errors.zz - centre) / (errors.ll / errors.n - centre**2 + 1e-2)
     # Past Poisson's power of 1, the fit would serve the quiet edges at the busy ones' cost.
     power = min(max(noise.power + slope, 0.0), 1.0 if units.has_levels else 2.0)
-    variance = noise.variance * errors.zz / errors.n / spare
+    # Idle entries have far less noise than QUIET allows them, and would make the rest look exact.
+    count = errors.n * (errors.busy / errors.n) ** power if units.has_levels else errors.n
+    variance = TEMPERING * noise.variance * errors.zz / max(count, 1) / spare
     variance *= math.exp((noise.power - power) * centre)
     return noise._replace(variance=max(variance, 1e-8), power=power)

@@ -16,7 +16,7 @@ from fenxr.numerics.shosvd import grams
 from fenxr.numerics.tensor import leading_vectors, times_destination, times_origin
 
 # Loadings spread as this power of the edge's size.
-_SPREAD = 0.8
+_SPREAD = 0.9
 _MOST_COMMUNITIES = 64
 
 

@@ -9,10 +9,11 @@ import numpy as np
 from fenxr.numerics.expectation import EdgeSums, group_length
 from fenxr.numerics.linear import matvec
 from fenxr.numerics.loading_prior import LoadingPrior, learn_prior, loading_scale
-from fenxr.numerics.parameters import Edges, Shared, noise_level
+from fenxr.numerics.parameters import TEMPERING, Edges, Shared, community_scale, noise_level
 from fenxr.numerics.passes import Array, Data, Pieces, Span, per_day
 from fenxr.numerics.scoring import edge_importance
 from fenxr.numerics.smoothing import interpolation_matrix
+from fenxr.numerics.tensor import expand
 
 
 class Moments(NamedTuple):
@@ -56,8 +57,12 @@ def fit_edges(
     mean: Array,
     moments: Moments,
     times: Array,
+    common: Array | None = None,
 ) -> EdgeFit:
-    """Update the edges. `mean` is V's new mean curve; `shared` is what the sums were taken with."""
+    """Update the edges. `mean` is V's new mean curve; `shared` is what the sums were taken with.
+
+    The edges take over the shift of the `common` core.
+    """
     gradient = sums.gradient.join()
     # Origins stand where days do, so that the edges are spread over the same tasks.
     pooled = sums.weight.join()
@@ -66,7 +71,7 @@ def fit_edges(
     prior = learn_prior(edges, seen_edges, spread)
     by_origin = data.beside(pooled)
     local = per_day(edges), per_day(sums.residual.join()), per_day(gradient)
-    fit = by_origin.total(_regress, *local, prior, moments)
+    fit = by_origin.total(_take_over, *local, prior, moments, shared, common)
     loadings, weight, unexplained = fit.loadings.join(), fit.weight.join(), fit.unexplained.join()
 
     assert edges.loadings is not None
@@ -75,8 +80,12 @@ def fit_edges(
         explained = edges.loadings @ shared.patterns.dynamics.mean.T.astype(np.float32)
         unexplained += weight * (edges.typical - explained)
     precision = shared.noise.precision(noise_level(edges.typical, edges, shared.units))
-    typical, blur, freedom = _own_curves(unexplained, weight, precision, data.shape[0])
-    typical += loadings @ mean.T.astype(np.float32)
+    typical = loadings @ mean.T.astype(np.float32)
+    # At the patterns' level: an own curve that set its own prior would confirm itself.
+    level = noise_level(typical, edges._replace(typical=typical), shared.units)
+    noise = np.reciprocal(shared.noise.precision(level), out=level)
+    own, blur, freedom = _own_curves(unexplained, weight, precision, noise, data.shape[0])
+    typical += own
 
     seen = np.flatnonzero(fit.evidence)
     between = interpolation_matrix(times[seen], times) / fit.evidence[seen]
@@ -106,6 +115,30 @@ def pooled_moments(weights: Array, coverage: Array, doubt: Array, shape: tuple) 
         np.array(second).reshape(-1, rank**2),
         doubt.astype(np.float32).reshape(slots, -1),
     )
+
+
+def _take_over(
+    weight: Array,
+    span: Span,
+    edges: Edges,
+    residual: Array,
+    gradient: Array,
+    prior: LoadingPrior,
+    moments: Moments,
+    shared: Shared,
+    common: Array | None,
+) -> Regression:
+    """Regress the edges, with the shift of the `common` core put back into their residuals."""
+    if common is not None:
+        assert shared.communities is not None
+        assert edges.typical is not None
+        frame = shared.communities.frame.astype(np.float32)
+        shift = expand(common[None].astype(np.float32), frame, span.days)[0]
+        shift *= community_scale(edges.typical, edges, shared.units)
+        moved = weight * shift[:, None]
+        residual = residual + moved.sum(axis=1)
+        gradient = gradient + np.tensordot(moved, moments.first, ((1, 3), (0, 1)))
+    return _regress(weight, span, edges, residual, gradient, prior, moments)
 
 
 def _regress(
@@ -170,18 +203,22 @@ def _regress(
 
 
 def _own_curves(
-    unexplained: Array, weight: Array, precision: Array, days: int
+    unexplained: Array, weight: Array, precision: Array, noise: Array, days: int
 ) -> tuple[Array, Array, float]:
     """Return what the patterns miss of each edge's mean curve, its leverage, and its freedom.
 
-    Its prior variance is a multiple of the noise's, by the method of moments, and often 0. Only
-    slots that were seen on several days can tell it from noise.
+    Its prior variance is a multiple of the noise's squared, as for a proportional effect on counts.
+    The multiple comes from the method of moments, and is often 0. Only slots that were seen on
+    several days can tell it from noise.
     """
-    count = weight / precision
-    repeats = np.clip(count - 1, 0, days - 1)
-    excess = np.vdot(repeats, unexplained**2 / np.maximum(weight, 1e-30) - 1)
+    noise /= noise.max()
+    shape, count = noise**2, weight / precision
+    say = np.clip(count - 1, 0, days - 1) * count * noise
+    surplus = say * (unexplained**2 / np.maximum(weight, 1e-30) - 1 / TEMPERING)
+    # Among rare events, a few entries can make up all of it.
+    excess = surplus.sum() - 2 * np.linalg.norm(surplus)
     if not excess > 0:
         return np.zeros_like(unexplained), np.zeros(weight.shape[:2], np.float32), 0.0
-    shrunk = weight + precision * (np.vdot(repeats, count) / excess)
+    shrunk = weight + np.vdot(say, weight * shape) / excess / shape
     freedom = float(np.sum(weight / shrunk, dtype=np.float64))
     return unexplained / shrunk, (precision / shrunk).mean(axis=2), freedom

@@ -18,7 +18,10 @@ from fenxr.numerics.tensor import Frame, expand
 # Levels are in units of the mean flow. Below about this one, noise no longer falls with the level.
 QUIET = 0.1
 # S grows as this power of the level: between Poisson noise (0.5) and a proportional effect (1).
-_REACH = 0.7
+_REACH = 0.8
+# A fit states this share of the noise that it measures: priors that are learned from a factorised
+# posterior shrink too hard. Intervals are calibrated on held-out errors, and do not depend on it.
+TEMPERING = 0.85
 
 
 class Edges(NamedTuple):
@@ -129,10 +132,11 @@ def level(flows: Array, edges: Edges, units: Units) -> Array:
 def noise_level(flows: Array, edges: Edges, units: Units) -> Array:
     """Return the logarithm of the level that sets the noise, given the patterns' `flows`.
 
-    Half of it is the typical level, so that a day cannot explain its own errors away.
+    Most of it is the typical level, so that a day cannot explain its own errors away.
     """
     assert edges.typical is not None
-    return np.log((level(flows, edges, units) + level(edges.typical, edges, units)) / 2 + QUIET)
+    today, typical = level(flows, edges, units), level(edges.typical, edges, units)
+    return np.log(0.3 * today + (0.7 * typical + QUIET))
 
 
 def community_scale(flows: Array, edges: Edges, units: Units) -> Array:

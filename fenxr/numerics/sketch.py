@@ -58,11 +58,12 @@ def sketch(data: Data, edges: Edges, units: Units, rank: int, seed: int) -> Sket
 
     shared = Shared(units, Noise(1.0, 0.9 if units.has_levels else 1.0, _outlier_limit(data)), None)
     length = group_length(data.shape)
-    sums, counts, zz = observed.total(_sums, per_row(edges), shared, per_day(weights), length)
+    sums, counts, zz, busy = observed.total(_sums, per_row(edges), shared, per_day(weights), length)
     coverage = counts.join()
-    # Half of what the mean curves leave is taken for noise. They leave too little of sparse data.
+    # What the mean curves leave is taken for noise. They leave too little of sparse data.
     count = float(coverage.sum())
-    variance = max(zz / count / 2 * (1 + 4 * nodes**2 * slots / (count + nodes**2 * slots)), 1e-6)
+    left = zz / max(busy if units.has_levels else count, 1)
+    variance = max(left * (1 + 4 * nodes**2 * slots / (count + nodes**2 * slots)), 1e-6)
     for pieces in sums:
         for part in pieces.values():
             part /= variance
@@ -115,9 +116,10 @@ def _times_basis(filled: Array, span: Span, basis: Array) -> Pieces:
 
 def _sums(
     block: Observed, span: Span, edges: Edges, shared: Shared, weights: Array, length: int
-) -> tuple[EdgeSums, Pieces, float]:
+) -> tuple[EdgeSums, Pieces, float, float]:
     assert edges.typical is not None
     weight = block.seen * shared.noise.precision(noise_level(edges.typical, edges, shared.units))
     residual = block.values - edges.typical
     sums = edge_sums(weight, weight * block.values, weights, span, length)
-    return sums, Pieces.at(span.days, count_seen(block, span)), float(np.vdot(weight, residual**2))
+    squares, busy = (float(np.vdot(weight, x)) for x in (residual**2, block.values))
+    return sums, Pieces.at(span.days, count_seen(block, span)), squares, busy

@@ -57,7 +57,10 @@ def test_nodes_that_are_all_alike_form_one_group():
 def test_a_node_that_changes_its_role_is_less_stable_than_the_rest():
     flows, groups = networks.network((8, 6), days=12)
     order = np.arange(14)
-    one, other = np.flatnonzero(groups == 0)[0], np.flatnonzero(groups == 1)[0]
+    # Of two nodes of one size, neither role outweighs the other.
+    size = np.log(flows.sum(["day", "destination", "time"]).to_numpy())
+    apart = np.where(groups[:, None] < groups, abs(size[:, None] - size), np.inf)
+    one, other = np.unravel_index(apart.argmin(), apart.shape)
     order[[one, other]] = other, one
     values = flows.to_numpy().copy()
     values[1::2] = values[1::2][:, order][:, :, order]

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from fenxr.numerics import loadings
 from fenxr.numerics.loading_prior import LoadingPrior, learn_prior, loading_scale
-from fenxr.numerics.parameters import Edges
+from fenxr.numerics.parameters import TEMPERING, Edges
 from fenxr.numerics.passes import Span
 from tests.gaussian import positive_definite
 
@@ -54,3 +54,23 @@ def test_an_unseen_edge_is_expected_to_resemble_its_origin_and_destination():
     edges = edges_with(true * loading_scale(size)[..., None] * seen[..., None], size)
     prior = learn_prior(edges, seen, 0.01 * np.eye(RANK))
     assert np.linalg.norm((prior.mean - true)[~seen]) < 0.2 * np.linalg.norm(true[~seen])
+
+
+def own_curves(spread, days=20):
+    """Return planted curves, and their estimate from `days` of noise with unit variance."""
+    rng = np.random.default_rng(0)
+    true = spread * rng.standard_normal((20, 20, 24))
+    total = days * true + np.sqrt(days / TEMPERING) * rng.standard_normal(true.shape)
+    ones = np.ones(true.shape)
+    return true, loadings._own_curves(total, days * ones, ones, ones.copy(), days)[0]
+
+
+def test_noise_alone_gives_no_own_curves():
+    assert not own_curves(0.0)[1].any()
+
+
+@pytest.mark.parametrize("spread", [0.2, 1.0])
+def test_own_curves_have_about_the_least_error_that_their_noise_allows(spread):
+    true, found = own_curves(spread)
+    least = 1 / (1 / spread**2 + 20 * TEMPERING)
+    assert np.mean((found - true) ** 2) == pytest.approx(least, rel=0.05)

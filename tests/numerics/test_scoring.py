@@ -50,7 +50,7 @@ def dense_day(day, kind, edges, shared):
     dynamics, doubt = shared.patterns.dynamics, shared.patterns.doubt
     seen, size = np.isfinite(day) & ~edges.absent[..., None], edges.size[..., None]
     weight = seen / (shared.noise.variance * (size + QUIET) ** shared.noise.power)
-    scale = np.broadcast_to((size + 0.3 * QUIET) ** 0.7, day.shape).reshape(-1, 1)
+    scale = np.broadcast_to((size + 0.3 * QUIET) ** 0.8, day.shape).reshape(-1, 1)
     patterns = np.einsum("ijr,tu->ijtur", edges.loadings, np.eye(SLOTS)).reshape(day.size, -1)
     design = np.hstack([scale * community_design(shared), patterns])
     weighted, split = design.T * weight.ravel(), np.prod(CORE)
