@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from fenxr.analysis.selection import Choice, choose, sample_days, units_of
+from fenxr.analysis.pattern_search import cold_fit
+from fenxr.analysis.sampling import sample_days, subnetwork
+from fenxr.analysis.selection import Choice, choose, units_of
 from fenxr.analysis.trials import Bench, Wanted
 from fenxr.execution.tiles import Tiles
 from fenxr.io.checkpoint import digest
@@ -23,6 +26,7 @@ from fenxr.numerics.objective import Objective
 from fenxr.numerics.parameters import Parameters, Scores
 from fenxr.numerics.passes import Array, Pieces, each, per_day, per_row
 from fenxr.numerics.prediction import Calibration, Estimate, estimate
+from fenxr.numerics.restraint import restrained
 from fenxr.numerics.shosvd import Grams, survey
 from fenxr.numerics.smoothing import Penalty
 from fenxr.numerics.tensor import Frame, Tucker
@@ -45,19 +49,16 @@ class Job:
     seed: int
     monitor: Monitor
     census: Census = field(init=False)
-    grams: Grams = field(init=False)
+    grams: Grams | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
         """Make the first pass, which checks the data."""
         if self.absent.any():
             self.data = self.data.derive(hide_absent, per_row(self.absent))
-        _, nodes, _, slots = self.data.shape
         if self.wanted.n_patterns == 0:
             self.census, self.grams = survey(self.data, self.wanted.n_communities or 32)
         else:
-            # Any Tucker fit then starts from the search's frame, and has no use for Grams.
             self.census = take_census(self.data)[0]
-            self.grams = Grams._make(np.zeros((n, n)) for n in (nodes, nodes, slots))
         found = {
             "data gaps": digest(self.census.slots),
             "data values": digest(self.census.checksums),
@@ -69,31 +70,35 @@ class Job:
         if (choice := self.monitor.checkpoint.get("choice", Choice)) is not None:
             return choice
         self.monitor.stage("choosing")
-        days = sample_days(self.census, int(np.prod(self.data.shape[1:])))
-        sample = self.data.sample(days)
-        census = self.census if sample is self.data else take_census(sample)[0]
-        times, kinds = self.layout.clock, self.layout.kinds[days]
-        bench = Bench.split(sample, census, times, kinds, self.absent, self.seed, self.monitor.tick)
+        sample, kinds = self._sample()
+        absent, whole = self.absent, sample is self.data
+        if part := subnetwork(sample, self.census, self.wanted.n_communities or 0):
+            nodes, values = part
+            sample, absent, whole = Tiles.of(values), absent[np.ix_(nodes, nodes)], False
+        census = self.census if whole else take_census(sample)[0]
+        times = self.layout.clock
+        bench = Bench.split(sample, census, times, kinds, absent, self.seed, self.monitor.tick)
         choice = choose(bench, self.wanted, units_of(self.census), self.seed)
         self.monitor.checkpoint.put(choice=choice)
         return choice
 
     def fit(self, start: Start | None) -> Fitted:
-        start = start.adapted(self.data, self.census, self.absent) if start else None
-        searched = False
+        start = start.adapted(self.census, self.absent) if start else None
+        measured = None
         if start is None and self.wanted.plain and all(x is not None for x in self.wanted):
             start = Start(self.wanted.ranks(0, 0, 0.0, 0), None, None, Calibration.gaussian(), None)
         elif start is None:
-            start, searched = Start.of_choice(self.choose()), True
+            choice = self.choose()
+            start, measured = Start.of_choice(choice, len(self.absent)), choice.parameters.shared
+            del choice
         if start.ranks.n_patterns:
-            assert start.parameters is not None
-            result = self._fit_patterns(start.ranks, start.parameters)
+            result = self._fit_patterns(start.ranks, start.parameters, start.share)
         else:
             result = self._fit_tucker(start.ranks, start.frame)
         tucker, parameters, scores, history, reason = result
         calibration = start.calibration
-        if searched and start.parameters is not None:
-            calibration = calibration.carried(start.parameters.shared, parameters.shared)
+        if measured is not None:
+            calibration = calibration.carried(measured, parameters.shared)
         possible = np.maximum((~self.absent).sum(axis=1) * self.data.shape[3], 1)
         return Fitted(
             start.ranks,
@@ -109,14 +114,24 @@ class Job:
             self.data.lazy,
         )
 
+    def _sample(self) -> tuple[Tiles, Array]:
+        """Return the days that stand for all in a search or a first guess, and their weekdays."""
+        days = sample_days(self.census, math.prod(self.data.shape[1:]))
+        return self.data.sample(days), self.layout.kinds[days]
+
     def _fit_tucker(self, ranks: Ranks, known: Frame | None) -> Result:
         census, times = self.census, self.layout.clock
         objective = Objective(self.data, census, times, ranks.smoothing)
         solver = ConjugateGradient(objective)
 
         def start() -> Descent:
-            s = ranks.n_communities
-            return solver.start(plain.starting_point(objective, census, self.grams, s, known))
+            s, (nodes, slots) = ranks.n_communities, self.data.shape[2:]
+            if known is None:
+                grams = self.grams or survey(self.data, s)[1]
+            else:
+                # A frame of the right ranks has no use for Grams, and they would cost a pass.
+                grams = self.grams or Grams._make(np.zeros((n, n)) for n in (nodes, nodes, slots))
+            return solver.start(plain.starting_point(objective, census, grams, s, known))
 
         state, history, reason = self.monitor.run(Descent, start, solver.step, _TUCKER_TOL)
         point, value = state.point, state.progress.objective
@@ -130,17 +145,25 @@ class Job:
             point = point._replace(core=core)
         return point, parameters, None, history, reason
 
-    def _fit_patterns(self, ranks: Ranks, parameters: Parameters) -> Result:
+    def _fit_patterns(self, ranks: Ranks, known: Parameters | None, share: float) -> Result:
         times = self.layout.clock
         learner = Learner(self.data, times, self.layout.kinds, ranks)
-        state, history, reason = self.monitor.run(
-            Learning, lambda: Learning(parameters, np.zeros(0)), learner.descend, _PATTERN_TOL
-        )
+
+        def start() -> Learning:
+            if known is not None:
+                return Learning(known, np.zeros(0))
+            sample, kinds = self._sample()
+            first = Learner(sample, times, kinds, ranks)
+            state = cold_fit(first, self.absent, units_of(self.census), self.seed)
+            return Learning(state.parameters, np.zeros(0))
+
+        state, history, reason = self.monitor.run(Learning, start, learner.descend, _PATTERN_TOL)
         frame = smooth_frame(pattern_grams(state.parameters, state.weights), ranks, times)
-        scores, _, core = self._score(state.parameters, frame, history)
+        parameters = restrained(state.parameters, share)
+        scores, _, core = self._score(parameters, frame, history)
         assert core is not None
         point = plain.canonical(Tucker(core, *frame), Penalty(times, ranks.smoothing))
-        return point, state.parameters, scores, history, reason
+        return point, parameters, scores, history, reason
 
     def _score(self, parameters: Parameters, frame: Frame, history: History) -> Estimate:
         """Score the training days as new ones will be. The last iteration pays for the pass."""

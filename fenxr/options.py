@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import numbers
+import warnings
 from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
+from dask.utils import format_bytes
 
 from fenxr.analysis.trials import Wanted
 from fenxr.io.layout import Layout
@@ -15,6 +17,10 @@ from fenxr.numerics.passes import Array
 
 Rank = int | Literal["auto"]
 Smoothing = float | Sequence[float] | Array | Literal["auto"]
+
+# Edge patterns keep about a dozen float32 arrays the size of a day on the driver.
+_PATTERN_BYTES = 48
+_LARGEST_PATTERNED_DAY = 2**27
 
 
 def whole_number(name: str, value: Any, least: int, otherwise: str = "") -> int:
@@ -61,6 +67,15 @@ def wanted_ranks(
                 "each basis curve."
             )
         k = len(alphas)
+    if r is None and not plain and nodes**2 * slots > _LARGEST_PATTERNED_DAY:
+        warnings.warn(
+            f"With {nodes:,} nodes and {slots} slots, edge patterns would need about "
+            f"{format_bytes(_PATTERN_BYTES * nodes**2 * slots)} in this process, so the fit does "
+            "without them. Pass n_patterns=0 to say so, or a number of them, such as 10, if there "
+            "is room.",
+            stacklevel=3,
+        )
+        r = 0
     return Wanted(s, k, alphas, 0 if plain else r, bool(plain))
 
 

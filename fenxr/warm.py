@@ -13,10 +13,9 @@ from fenxr.io.labels import positions, some
 from fenxr.io.layout import Layout
 from fenxr.numerics.census import Census
 from fenxr.numerics.frames import Ranks
-from fenxr.numerics.parameters import Edges, Parameters
-from fenxr.numerics.passes import Array, Data, each
+from fenxr.numerics.parameters import QUIET, Parameters, Units
+from fenxr.numerics.passes import Array, each
 from fenxr.numerics.prediction import Calibration
-from fenxr.numerics.sketch import mean_curves
 from fenxr.numerics.tensor import Frame
 
 
@@ -26,12 +25,17 @@ class Start(NamedTuple):
     parameters: Parameters | None  # of a model with edge patterns
     calibration: Calibration
     search: Search | None
+    #: How much of the finished fit to keep. A model that was restrained starts out so.
+    share: float = 1.0
 
     @classmethod
-    def of_choice(cls, choice: Choice) -> Start:
-        ranks, parameters, calibration, search = choice
+    def of_choice(cls, choice: Choice, n_nodes: int) -> Start:
+        ranks, parameters, share, calibration, search = choice
+        if len(parameters.edges.absent) < n_nodes:  # it was made on a part of the network
+            return cls(ranks, None, None, calibration, search, share)
         assert parameters.shared.communities is not None
-        return cls(ranks, parameters.shared.communities.frame, parameters, calibration, search)
+        frame = parameters.shared.communities.frame
+        return cls(ranks, frame, parameters, calibration, search, share)
 
     @classmethod
     def of_model(cls, model: Fitted, old: Layout, new: Layout, wanted: Wanted) -> Start | None:
@@ -80,8 +84,8 @@ class Start(NamedTuple):
             model.search if same else None,
         )
 
-    def adapted(self, data: Data, census: Census, absent: Array) -> Start | None:
-        """Return the start with first guesses for new edges, or None if it suits other data."""
+    def adapted(self, census: Census, absent: Array) -> Start | None:
+        """Return what of the start suits these data: all of it, its choices alone, or nothing."""
         if self.parameters is None:
             return self
         (shared, edges), units = self.parameters, units_of(census)
@@ -91,20 +95,18 @@ class Start(NamedTuple):
         )
         if not alike or not 0.1 < units.unit / had.unit < 10:
             return None
-        had = had._replace(non_negative=units.non_negative)
         assert edges.size is not None
-        edges, new = edges._replace(absent=absent), (edges.size == 0) & ~absent
-        if new.any():
-            edges = _with_guesses(edges, mean_curves(data, absent, had), new)
-        return self._replace(parameters=Parameters(shared._replace(units=had), edges))
+        if ((edges.size == 0) & ~absent).any() or _has_grown(edges.size, had, census):
+            # Its patterns do not describe these edges, and its priors would hold them back.
+            return self._replace(parameters=None)
+        shared = shared._replace(units=had._replace(non_negative=units.non_negative))
+        return self._replace(parameters=Parameters(shared, edges._replace(absent=absent)))
 
 
-def _with_guesses(edges: Edges, guesses: Edges, new: Array) -> Edges:
-    assert edges.size is not None
-    assert edges.typical is not None
-    assert guesses.size is not None
-    assert guesses.typical is not None
-    return edges._replace(
-        size=np.where(new, guesses.size, edges.size),
-        typical=np.where(new[..., None], guesses.typical, edges.typical),
-    )
+def _has_grown(size: Array, units: Units, census: Census) -> bool:
+    """Whether, in the last week of the data, some node is far busier than its edges' `size`."""
+    week = census.seen_days[-7:]
+    counts = (census.origins[week] + census.destinations[week]).sum(axis=0)
+    now = census.volumes[week].sum(axis=0) / np.maximum(counts, 1) / units.unit
+    then = (size.mean(axis=0) + size.mean(axis=1)) / 2
+    return units.has_levels and bool((now > 3 * then + QUIET).any())

@@ -19,6 +19,9 @@ AWKWARD = {
     "one day": lambda: city.truth().isel(day=[0]),
     "heavy tails": lambda: city.truth() + 30 * drawn(lambda rng, shape: rng.standard_t(2, shape)),
     "99% zeros": lambda: drawn(lambda rng, shape: rng.random(shape) < 0.01),
+    "rare events on uneven edges": lambda: drawn(
+        lambda rng, shape: rng.poisson(0.02 * rng.lognormal(0, 1.5, (12, 12, 1)), shape)
+    ),
     "noise alone": lambda: drawn(lambda rng, shape: rng.standard_normal(shape)),
     "a level for each edge": lambda: drawn(
         lambda rng, shape: rng.poisson(rng.lognormal(size=(12, 12, 1)), shape)

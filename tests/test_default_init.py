@@ -29,6 +29,13 @@ def test_nodes_that_init_never_saw_are_learned(n_patterns):
     assert error(city.seen().fen.fit(init=old)) < 1.1 * error(city.model(n_patterns))
 
 
+def test_a_node_that_was_closed_in_init_is_learned():
+    seen = city.seen()
+    closed = (seen.origin == seen.origin[0]) | (seen.destination == seen.destination[0])
+    old = city.fit(seen * ~closed)
+    assert error(seen.fen.fit(init=old)) < 1.03 * error(city.model())
+
+
 def test_init_may_know_more_nodes_in_another_order():
     some = {"origin": slice(None, 2, -1), "destination": slice(None, 2, -1)}
     seen, truth = city.seen().isel(some), city.truth().isel(some)

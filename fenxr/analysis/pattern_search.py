@@ -15,7 +15,6 @@ from fenxr.numerics.passes import Array
 
 _LARGEST = Ranks(n_communities=32, n_basis=24, smoothing=np.zeros(0), n_patterns=40)
 _STEPS = 3
-_LEAN = 4
 _CLEAR_GAIN = 0.9
 _UNDESCRIBED = 1e-3
 
@@ -31,20 +30,26 @@ def _describing(gram: Array) -> int:
     return max(int(np.sum(np.cumsum(values) > _UNDESCRIBED * values.sum())), 2)
 
 
+def cold_fit(learner: Learner, absent: Array, units: Units, seed: int) -> Learning:
+    """Return a fit from nothing, far enough along to be judged."""
+    state = learner.start(absent, units, seed)
+    for _ in range(_STEPS):
+        state = learner.step(state)
+    return state
+
+
 def search_patterns(bench: Bench, wanted: Wanted, units: Units, seed: int) -> Trial[Learning]:
     days, nodes, _, slots = bench.train.shape
 
     def learner(ranks: Ranks) -> Learner:
         return Learner(bench.train, bench.times, bench.kinds, ranks)
 
-    def fit(ranks: Ranks, state: Learning, steps: int) -> Trial[Learning]:
-        for _ in range(steps):
-            state = learner(ranks).step(state)
+    def judge(ranks: Ranks, state: Learning) -> Trial[Learning]:
         return bench.judge(ranks, state.parameters, state)
 
     def cold(s: int, k: int, n_patterns: int) -> Trial[Learning]:
         ranks = wanted.ranks(s, k, 0.0, n_patterns)
-        return fit(ranks, learner(ranks).start(bench.absent, units, seed), _STEPS)
+        return judge(ranks, cold_fit(learner(ranks), bench.absent, units, seed))
 
     best = cold(
         min(nodes, _LARGEST.n_communities),
@@ -55,15 +60,9 @@ def search_patterns(bench: Bench, wanted: Wanted, units: Units, seed: int) -> Tr
     doubtful = bench.is_small or not best.error < _CLEAR_GAIN * bench.average_error
     while doubtful and wanted.n_patterns is None and best.ranks.n_patterns > 1:
         trial = cold(*row(best.ranks)[:2], max(best.ranks.n_patterns // 4, 1))
-        if best.beats(trial):
+        if best.beats(trial, deviations=1):
             break
         best = trial
-
-    # On very sparse flows a rich community part can do harm, which scoring alone cannot undo.
-    lean = wanted.ranks(min(nodes, _LEAN), min(slots, _LEAN), 0.0, best.ranks.n_patterns)
-    if best.error > bench.average_error and row(lean) not in bench.errors:
-        trial = cold(*row(lean)[:2], lean.n_patterns)
-        best = trial if trial.error < best.error else best
 
     lowest, sums = best.error, pattern_grams(best.parameters, best.state.weights)
     fewest = _describing(sums.nodes), _describing(sums.times)
@@ -74,7 +73,7 @@ def search_patterns(bench: Bench, wanted: Wanted, units: Units, seed: int) -> Tr
             ranks = wanted.ranks(sizes[0], sizes[1], 0.0, best.ranks.n_patterns)
             if row(ranks) in bench.errors:
                 break
-            trial = fit(ranks, learner(ranks).reframe(best.state), 0)
+            trial = judge(ranks, learner(ranks).reframe(best.state))
             if not trial.error < lowest * (1 + MARGIN):
                 break
             best, lowest = trial, min(lowest, trial.error)

@@ -14,11 +14,9 @@ from fenxr.io.fitted import Search
 from fenxr.numerics.census import Census
 from fenxr.numerics.frames import Ranks
 from fenxr.numerics.parameters import Parameters, Units
-from fenxr.numerics.passes import Array
 from fenxr.numerics.prediction import Calibration
+from fenxr.numerics.restraint import confirmed_share, restrained
 
-_SAMPLE_ENTRIES = 2**25
-_SAMPLE_DAYS = 14, 64
 # On large data, the paper's model is searched in full only if a rough fit comes within this
 # factor of the patterns' error.
 _CONTENDER = 1.15
@@ -27,23 +25,9 @@ _CONTENDER = 1.15
 class Choice(NamedTuple):
     ranks: Ranks
     parameters: Parameters  # fitted without the held-out entries
+    share: float  # of the fit, that those entries confirm
     calibration: Calibration
     search: Search
-
-
-def sample_days(census: Census, day_entries: int) -> Array:
-    """Return the days that a search uses: evenly spread, and covering every weekday."""
-    days = census.seen_days
-    fewest, most = _SAMPLE_DAYS
-    count = min(max(_SAMPLE_ENTRIES // day_entries, fewest), most)
-    if len(census.slots) <= 1.5 * count:
-        return np.arange(len(census.slots))
-    if len(days) <= count:
-        return days
-    # Runs of consecutive days cover the week whatever the stride, and touch fewer chunks.
-    weeks = count // 7
-    starts = np.round((np.arange(weeks) + 1) * len(days) / weeks).astype(int) - 7
-    return days[(starts[:, None] + np.arange(7)).ravel()]
 
 
 def units_of(census: Census) -> Units:
@@ -60,9 +44,13 @@ def units_of(census: Census) -> Units:
 
 def choose(bench: Bench, wanted: Wanted, units: Units, seed: int) -> Choice:
     best: Trial | None = None
+    share = 1.0
     # A pattern across only a few edges is no more than their noise.
     if wanted.n_patterns or (wanted.n_patterns is None and (~bench.absent).sum() >= 4):
         best = search_patterns(bench, wanted, units, seed)
+        share = confirmed_share(bench.test, best.parameters, best.scores)
+        if share < 1:
+            best = bench.judge(best.ranks, restrained(best.parameters, share), best.state)
     if not wanted.n_patterns:
         in_full = best is None or bench.is_small
         search = RankSearch(bench, wanted, max_iter=30 if in_full else 4)
@@ -74,7 +62,7 @@ def choose(bench: Bench, wanted: Wanted, units: Units, seed: int) -> Choice:
                 # The search judged least-squares cores, and the default shrinks them.
                 found = bench.judge(found.ranks, found.parameters, found.state)
             if best is None or found.beats(best):
-                best = found
+                best, share = found, 1.0
     assert best is not None
     tried = Search(
         np.array(list(bench.errors)),
@@ -82,4 +70,5 @@ def choose(bench: Bench, wanted: Wanted, units: Units, seed: int) -> Choice:
         list(bench.errors).index(row(best.ranks)),
         bench.average_error,
     )
-    return Choice(best.ranks, best.parameters, bench.calibrate(best.parameters), tried)
+    start = best.state.parameters if share < 1 else best.parameters
+    return Choice(best.ranks, start, share, bench.calibrate(best.parameters), tried)

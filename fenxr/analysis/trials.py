@@ -14,7 +14,7 @@ from fenxr.numerics.average import average_error
 from fenxr.numerics.census import Census
 from fenxr.numerics.frames import Ranks
 from fenxr.numerics.gaps import hide, like_own_gaps, only_hidden
-from fenxr.numerics.parameters import Edges, Parameters, Shared
+from fenxr.numerics.parameters import Edges, Parameters, Scores, Shared
 from fenxr.numerics.passes import Array, Data, Pieces, Span, each, per_day, per_row
 from fenxr.numerics.prediction import Calibration, Estimate, deviation, estimate, flows
 
@@ -55,14 +55,15 @@ class Trial(NamedTuple, Generic[S]):
     parameters: Parameters
     state: S  # what a later fit can start from
     squares: Array  # of a fixed sample of the errors
+    scores: Scores
 
-    def beats(self, other: Trial) -> bool:
-        """Whether this is better by more than chance explains, entry by entry.
+    def beats(self, other: Trial, deviations: float = 2) -> bool:
+        """Whether this is better by so many standard errors, entry by entry.
 
         With heavy tails or rare events, a few held-out entries decide the error.
         """
         gains = other.squares - self.squares
-        clear = len(gains) > 1 and gains.mean() > 2 * gains.std() / math.sqrt(len(gains))
+        clear = len(gains) > 1 and gains.mean() > deviations * gains.std() / math.sqrt(len(gains))
         return bool(clear and self.error < other.error * (1 - MARGIN))
 
 
@@ -118,7 +119,7 @@ class Bench:
         squares, count, some = self.test.total(_error, *args)
         error = self.errors[row(ranks)] = math.sqrt(squares / count) if count else math.nan
         self.tick()
-        return Trial(ranks, error, parameters, state, _in_order(some))
+        return Trial(ranks, error, parameters, state, _in_order(some), known.scores)
 
     def calibrate(self, parameters: Parameters) -> Calibration:
         shared, edges = parameters

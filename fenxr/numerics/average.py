@@ -16,8 +16,10 @@ def average_curves(data: Data, kinds: Array) -> Array:
     total, count = (part.join() for part in data.total(_sums, per_day(kinds >= 5)))
     mean = np.zeros(1, total.dtype)
     for axes in ((0, 1, 2, 3), (1, 3), (1,), ()):
-        seen = count.sum(axis=axes, keepdims=True)
-        mean = np.where(seen > 0, total.sum(axis=axes, keepdims=True) / np.maximum(seen, 1), mean)
+        seen, sums = (x.sum(axis=axes, keepdims=True) if axes else x for x in (count, total))
+        np.divide(sums, seen, out=sums, where=seen > 0)
+        np.copyto(sums, mean, where=seen == 0)
+        mean = sums
     return mean
 
 
@@ -28,9 +30,13 @@ def average_error(train: Data, test: Data, kinds: Array) -> float:
 
 
 def _sums(block: Array, span: Span, weekend: Array) -> tuple[Pieces, ...]:
-    parts = np.stack([~weekend, weekend]).astype(block.dtype)
-    sums = (np.tensordot(parts, x, 1) for x in (zero_gaps(block), block == block))
-    return tuple(Pieces.at(span.rows, x.swapaxes(0, 1)) for x in sums)
+    shape = (block.shape[1], 2, *block.shape[2:])
+    # A sample has far fewer days than would overflow the count.
+    total, count = np.zeros(shape, block.dtype), np.zeros(shape, np.int16)
+    for day, part in zip(block, weekend.astype(int), strict=True):
+        total[:, part] += zero_gaps(day)
+        count[:, part] += day == day
+    return Pieces.at(span.rows, total), Pieces.at(span.rows, count)
 
 
 def _error(block: Array, span: Span, means: Array, weekend: Array) -> tuple[float, int]:

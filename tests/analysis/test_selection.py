@@ -3,10 +3,7 @@ import pandas as pd
 import pytest
 
 import fenxr
-from fenxr.analysis.selection import sample_days
 from fenxr.analysis.trials import Trial
-from fenxr.execution.tiles import Tiles
-from fenxr.numerics.census import take_census
 from tests import city
 
 
@@ -46,18 +43,9 @@ def test_what_the_user_fixes_is_fixed_in_every_trial(seen, name, value):
     assert (table[name] == value).all()
 
 
-def test_a_large_store_is_sampled_on_every_weekday_and_never_on_an_empty_day():
-    values = np.ones((365, 1, 1, 1))
-    values[300:] = np.nan
-    days = sample_days(take_census(Tiles.of(values))[0], 2**24)
-    assert len(set(days)) == len(days) == 14
-    assert set(days % 7) == set(range(7))
-    assert days.max() < 300
-
-
 def test_a_gain_on_one_entry_alone_does_not_win():
     def trial(squares):
-        return Trial(None, np.sqrt(squares.mean()), None, None, squares)
+        return Trial(None, np.sqrt(squares.mean()), None, None, squares, None)
 
     even = np.ones(100)
     assert not trial(even).beats(trial(np.append(even[1:], 1e4)))
