@@ -18,6 +18,7 @@ from dask.base import get_scheduler
 from dask.task_spec import DataNode, Task, TaskRef
 from distributed import futures_of
 
+from fenxr.execution.memory import trimmed
 from fenxr.execution.reading import Source
 from fenxr.execution.tasks import Call, sum_tile, working_dtype
 from fenxr.execution.tiling import CACHE_BYTES, runs, tile_shape
@@ -168,7 +169,7 @@ class Tiles:
             return dask.threaded.get(*self._graph(calls))
         # The per-day scores travel in the graph on purpose: scattered, they die with a worker.
         quiet = dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"})
-        with quiet, self._explaining():
+        with quiet, self._explaining(), trimmed(self.array.nbytes > CACHE_BYTES):
             return get_scheduler(collections=[self.array])(*self._graph(calls))
 
     def _graph(self, calls: list[Call]) -> tuple[Graph, Any]:
