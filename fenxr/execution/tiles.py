@@ -15,13 +15,14 @@ import dask.array as da
 import dask.threaded
 import numpy as np
 from dask.base import get_scheduler
+from dask.optimization import cull
 from dask.task_spec import DataNode, Task, TaskRef
 from distributed import futures_of
 
 from fenxr.execution.memory import trimmed
 from fenxr.execution.reading import Source
 from fenxr.execution.tasks import Call, sum_tile, working_dtype
-from fenxr.execution.tiling import CACHE_BYTES, runs, tile_shape
+from fenxr.execution.tiling import CACHE_BYTES, rounds, runs, tile_shape
 from fenxr.numerics.passes import Array, Pieces, Span, T, add
 
 Graph = dict[Any, Any]
@@ -161,7 +162,10 @@ class Tiles:
 
     def _run(self, last: Call) -> Any:
         self.meter.passes += self.cost
-        calls = [*self.steps, last]
+        parts = (replace(self, spans=self.spans[r], keys=self.keys[r]) for r in rounds(self.spans))
+        return reduce(add, (part._sum([*self.steps, last]) for part in parts))
+
+    def _sum(self, calls: list[Call]) -> Any:
         if not self.lazy:
             if len(self.spans) == 1:
                 return sum_tile(self.array[self.spans[0]], self.spans[0], calls, calls)
@@ -174,7 +178,7 @@ class Tiles:
 
     def _graph(self, calls: list[Call]) -> tuple[Graph, Any]:
         token, name = uuid.uuid4().hex, calls[-1].function.__name__.strip("_")
-        graph, level = dict(self.reads), []
+        graph, level = cull(self.reads, self.keys)[0], []
         for i, (tile, span, shared) in enumerate(self.operands(graph, calls, token)):
             level.append(key := (f"{name}-{token}", i))
             graph[key] = Task(key, sum_tile, tile, span, shared, [c.own_part(span) for c in calls])

@@ -17,6 +17,7 @@ CACHE_BYTES = 2**27
 
 # Small data are still cut into about this many tiles, so that several cores have work.
 _FEWEST_TILES = 8
+_ROUND_DAYS = 512
 
 
 def tile_shape(shape: tuple[int, ...]) -> tuple[int, int]:
@@ -34,6 +35,17 @@ def runs(whole: slice, length: int) -> list[slice]:
         slice(start, min(start + length, whole.stop))
         for start in range(whole.start, whole.stop, length)
     ]
+
+
+def rounds(spans: list[Span]) -> list[slice]:
+    """Return the runs of tiles that a pass sums at a time.
+
+    A sum ends on one worker, with the scores of all its days. Years of them would not fit there.
+    """
+    days = spans[0].days
+    abreast = sum(span.days == days for span in spans)
+    length = max(_ROUND_DAYS // (days.stop - days.start) * abreast, 2 * _FEWEST_TILES)
+    return runs(slice(0, len(spans)), length)
 
 
 def blocks(span: Span, day_entries: int) -> list[Span]:

@@ -61,6 +61,33 @@ def test_days_cut_into_tiles_or_rows_give_the_fit_of_whole_days(
     assert_same_fit(fit(given.where(planted().notnull()), tol=1e-14), expected[2], 1e-6)
 
 
+@pytest.mark.parametrize(("entries", "abreast"), [(600, 1), (256, 3)], ids=["whole", "split"])
+@pytest.mark.parametrize("kept", [False, True], ids=["read", "persisted"])
+def test_a_long_pass_is_summed_in_rounds(small_tiles, monkeypatch, entries, abreast, kept):
+    flows = xr.concat([planted()] * 5, "day").drop_vars("day")
+    small_tiles(entries)
+    expected, reads, graphs = fit(flows), [], []
+    monkeypatch.setattr("fenxr.execution.tiling._ROUND_DAYS", 16)
+
+    def scheduler(graph, keys, **options):
+        if isinstance(graph, dict):
+            graphs.append([key for key in graph if key[0].startswith("residual")])
+        return dask.get(graph, keys, **options)
+
+    def read(block):
+        reads.append(len(block))
+        return block
+
+    lazy = flows.chunk(day=1)
+    lazy = lazy.copy(data=lazy.data.map_blocks(read, meta=lazy.data._meta))
+    lazy = lazy.persist() if kept else lazy
+    with dask.config.set(scheduler=scheduler):
+        model = fit(lazy)
+    assert_same_fit(model, expected)
+    assert {len(tiles) for tiles in graphs if tiles} == {16 * abreast, 4 * abreast}
+    assert sum(reads) == pytest.approx(20 * (1 if kept else float(model.history.passes[-1])))
+
+
 @each_result
 def test_days_split_by_rows_give_the_results_of_whole_days(in_memory, small_tiles, result):
     expected = result(in_memory, planted())
