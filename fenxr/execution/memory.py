@@ -8,17 +8,18 @@ from __future__ import annotations
 
 import ctypes
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+
+from fenxr.numerics.passes import T, add
 
 _trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
 
-@contextmanager
-def trimmed(wanted: bool) -> Iterator[None]:
-    """Release what the driver has freed before a pass, and what its threads have freed after."""
-    if wanted and _trim:
+def release() -> None:
+    """Release what this process has freed. It costs faults when the memory is next needed."""
+    if _trim:
         _trim(0)
-    yield
-    if wanted and _trim:
-        _trim(0)
+
+
+def add_and_release(left: T, right: T) -> T:
+    release()
+    return add(left, right)

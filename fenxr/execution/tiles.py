@@ -19,7 +19,7 @@ from dask.optimization import cull
 from dask.task_spec import DataNode, Task, TaskRef
 from distributed import futures_of
 
-from fenxr.execution.memory import trimmed
+from fenxr.execution.memory import add_and_release, release
 from fenxr.execution.reading import Source
 from fenxr.execution.tasks import Call, sum_tile, working_dtype
 from fenxr.execution.tiling import CACHE_BYTES, rounds, runs, tile_shape
@@ -135,6 +135,10 @@ class Tiles:
     def _days(self) -> slice:
         return slice(self.spans[0].days.start, self.spans[-1].days.stop)
 
+    @property
+    def _is_large(self) -> bool:
+        return self.lazy and self.array.nbytes > CACHE_BYTES
+
     def _on(self, day: slice) -> Tiles:
         """Return one split day for many passes. If it fits the cache, it is read only once."""
         spans, cost = [span for span in self.spans if span.days == day], self.cost / self.shape[0]
@@ -173,7 +177,9 @@ class Tiles:
             return dask.threaded.get(*self._graph(calls))
         # The per-day scores travel in the graph on purpose: scattered, they die with a worker.
         quiet = dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"})
-        with quiet, self._explaining(), trimmed(self.array.nbytes > CACHE_BYTES):
+        if self._is_large:
+            release()
+        with quiet, self._explaining():
             return get_scheduler(collections=[self.array])(*self._graph(calls))
 
     def _graph(self, calls: list[Call]) -> tuple[Graph, Any]:
@@ -183,10 +189,12 @@ class Tiles:
             level.append(key := (f"{name}-{token}", i))
             graph[key] = Task(key, sum_tile, tile, span, shared, [c.own_part(span) for c in calls])
         while len(level) > 1:
-            sums = []
+            # Memory is released once in several tiles, and at the end.
+            upper = self._is_large and len(level) <= max(len(self.spans) // 4, 2)
+            sums, adding = [], add_and_release if upper else add
             for left, right in zip(level[::2], level[1::2], strict=False):
                 sums.append(key := (f"sum-{token}", len(graph)))
-                graph[key] = Task(key, add, TaskRef(left), TaskRef(right))
+                graph[key] = Task(key, adding, TaskRef(left), TaskRef(right))
             level = sums + level[2 * len(sums) :]
         return graph, level[0]
 
