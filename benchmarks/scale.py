@@ -32,9 +32,10 @@ Models = dict[str, dict]
 
 def fit_store(path: Path, options: dict) -> tuple[float, float, float]:
     """Return a fit's seconds, its passes, and the megabytes of its days' scores."""
-    model, seconds = timed(lambda: fenxr.fit(open_flows(path), **options))
-    one_day = model.transform(open_flows(path)[:1]).nbytes
-    return seconds, float(model.history["passes"][-1]), one_day * model.core.sizes["day"] / 1e6
+    flows = open_flows(path)
+    model, seconds = timed(lambda: fenxr.fit(flows, **options))
+    one_day = model.transform(flows[:1]).nbytes
+    return seconds, float(model.history["passes"][-1]), one_day * flows.sizes["day"] / 1e6
 
 
 def days(folder: Path, scale: float, models: Models) -> Rows:

@@ -11,6 +11,7 @@ from fenxr.analysis.pattern_search import cold_fit
 from fenxr.analysis.sampling import sample_days, subnetwork
 from fenxr.analysis.selection import Choice, choose, units_of
 from fenxr.analysis.trials import Bench, Wanted
+from fenxr.execution.memory import join_and_release
 from fenxr.execution.tiles import Tiles
 from fenxr.io.checkpoint import digest
 from fenxr.io.fitted import Fitted, History
@@ -24,7 +25,7 @@ from fenxr.numerics.gaps import hide_absent
 from fenxr.numerics.learning import Learner, Learning
 from fenxr.numerics.objective import Objective
 from fenxr.numerics.parameters import Parameters, Scores
-from fenxr.numerics.passes import Array, Pieces, each, per_day, per_row
+from fenxr.numerics.passes import Array, each, per_day, per_row
 from fenxr.numerics.prediction import Calibration, Estimate, estimate
 from fenxr.numerics.restraint import restrained
 from fenxr.numerics.shosvd import Grams, survey
@@ -170,7 +171,7 @@ class Job:
         self.monitor.stage("scoring")
         shared, edges = parameters
         args = per_row(edges), per_day(self.layout.kinds), shared, False, frame
-        found = each(Pieces.join, self.data.by_day(estimate, *args))
+        found = each(join_and_release, self.data.by_day(estimate, *args))
         history.passes[-1] = self.monitor.meter.passes
         self.monitor.tick()
         return found

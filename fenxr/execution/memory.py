@@ -9,7 +9,7 @@ from __future__ import annotations
 import ctypes
 import sys
 
-from fenxr.numerics.passes import T, add
+from fenxr.numerics.passes import Array, Pieces, T, add
 
 _trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
@@ -23,3 +23,9 @@ def release() -> None:
 def add_and_release(left: T, right: T) -> T:
     release()
     return add(left, right)
+
+
+def join_and_release(pieces: Pieces) -> Array:
+    whole = pieces.join()
+    release()
+    return whole

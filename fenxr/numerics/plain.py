@@ -89,8 +89,9 @@ def canonical_turn(frame: Frame, sums: Grams, penalty: Penalty | None = None) ->
 
 
 def canonical(point: Tucker, penalty: Penalty | None = None) -> Tucker:
+    """Return the point in canonical form. Its core is overwritten."""
     sums = reduce(add, (grams(core[None]) for core in point.core))
-    return rotate(point, canonical_turn(point.frame, sums, penalty))
+    return rotate(point, canonical_turn(point.frame, sums, penalty), in_place=True)
 
 
 def finish(

@@ -127,9 +127,10 @@ def signs(vectors: Array) -> Array:
     return np.where(np.where(np.abs(skew) > 1e-6, skew, first) < 0, -1.0, 1.0)
 
 
-def rotate(point: Tucker, turn: Frame) -> Tucker:
+def rotate(point: Tucker, turn: Frame, *, in_place: bool = False) -> Tucker:
     """Return the same tensor in the frame (Phi P, G Q), for orthogonal P and Q."""
-    core, small = np.empty_like(point.core), turn.astype(point.core.dtype)
+    core = point.core if in_place else np.empty_like(point.core)
+    small = turn.astype(core.dtype)
     for day in range(len(core)):  # years of cores leave no room for temporaries of their size
         core[day] = compress(point.core[day, None], small)[0]
     return Tucker(core, point.nodes @ turn.nodes, point.curves @ turn.curves)
