@@ -184,8 +184,11 @@ class Tiles:
 
     def _graph(self, calls: list[Call]) -> tuple[Graph, Any]:
         token, name = uuid.uuid4().hex, calls[-1].function.__name__.strip("_")
-        graph, level = cull(self.reads, self.keys)[0], []
+        graph, level = dict(self.reads), []
         for i, (tile, span, shared) in enumerate(self.operands(graph, calls, token)):
+            # A tile is read by the task that uses it: it never waits in memory, or travels.
+            if self.lazy and isinstance(read := graph[tile.key], Task):
+                tile = read
             level.append(key := (f"{name}-{token}", i))
             graph[key] = Task(key, sum_tile, tile, span, shared, [c.own_part(span) for c in calls])
         while len(level) > 1:
@@ -196,7 +199,7 @@ class Tiles:
                 sums.append(key := (f"sum-{token}", len(graph)))
                 graph[key] = Task(key, adding, TaskRef(left), TaskRef(right))
             level = sums + level[2 * len(sums) :]
-        return graph, level[0]
+        return cull(graph, level)[0], level[0]
 
 
 def _place(block: Array, span: Span) -> Pieces:
