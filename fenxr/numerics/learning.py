@@ -82,11 +82,11 @@ class Learner(NamedTuple):
         if not value > 0 or not before > 0:
             change = 0.0
         elif math.isinf(before):
-            # With no earlier measure, the step's promise and the fall in noise stand in. That
-            # saves a pass for a start that has already settled.
+            # With no earlier measure, the step's promise stands in, with what a fall in noise adds
+            # to the likelihood. That saves a pass for a start that has already settled.
             level = np.array(errors.l / errors.n)
             fall = 1 - shared.noise.precision(level) / learned.noise.precision(level)
-            change = fit.gain / errors.zz + max(float(fall), 0.0)
+            change = fit.gain / errors.zz + max(float(fall), 0.0) ** 2
         else:
             change = 1 - value / before
         progress = Progress(value, fit.gradient_norm, change)
