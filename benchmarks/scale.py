@@ -63,17 +63,26 @@ def workers(folder: Path, scale: float, models: Models) -> Rows:
         "MB sent",
         "MB back",
     )
+    if "plain" in models:
+        # At low ranks a task is so short that the scheduler takes a large share of two cores.
+        larger = models["plain"] | {"n_communities": 23, "n_basis": 20}
+        models = {"plain": models["plain"], "plain (23, 20)": larger} | models
     for name, options in models.items():
         start = fenxr.fit(open_flows(city_store(folder, 120, 14, "15min")), **options)
         for count in (max(round(32 * scale), 2), max(round(128 * scale), 4)):
             flows = open_flows(city_store(folder, 120, count, "15min"))
-            one, two = (_iteration(flows, options | {"init": start}, n) for n in (1, 2))
+            one, two = (_iteration(flows, options | {"init": start}, n, 10 * scale) for n in (1, 2))
             figures = (one[0], two[0], one[0] / two[0], *two[1:])
             yield name, count, *(f"{figure:.2f}" for figure in figures)
 
 
-def _iteration(flows: xr.DataArray, options: dict, n_workers: int) -> tuple[float, ...]:
-    """Return the second iteration's seconds, driver's CPU seconds, and megabytes each way."""
+def _iteration(
+    flows: xr.DataArray, options: dict, n_workers: int, seconds: float
+) -> tuple[float, ...]:
+    """Return an iteration's seconds, driver's CPU seconds, and megabytes each way.
+
+    Times are medians, over the iterations after the first that begin within `seconds`.
+    """
     marks, traffic = [], np.zeros(2)
     with local_client(n_workers) as client:
 
@@ -85,11 +94,11 @@ def _iteration(flows: xr.DataArray, options: dict, n_workers: int) -> tuple[floa
 
         def mark(_: dict) -> bool:
             marks.append(np.array([time.perf_counter(), time.process_time()]))
-            return len(marks) == 2
+            return bool(marks[-1][0] - marks[0][0] > seconds)
 
         with dask.config.set(scheduler=metered):
             fenxr.fit(flows, **options | {"tol": 0, "callback": mark})
-    return (*(marks[1] - marks[0]), *traffic / 1e6)
+    return (*np.median(np.diff(marks, axis=0), axis=0), *traffic / 1e6)
 
 
 def memory(folder: Path, scale: float, models: Models) -> Rows:
