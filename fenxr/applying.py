@@ -15,6 +15,7 @@ import xarray as xr
 
 from fenxr import tables
 from fenxr.execution.lazy import map_days, map_tiles
+from fenxr.execution.scheduling import in_threads
 from fenxr.execution.tiles import Tiles
 from fenxr.execution.tiling import tile_shape
 from fenxr.io.fitted import Fitted
@@ -133,7 +134,7 @@ class Days:
         return map_tiles(self.tiles, width, kernel, known, per_row(edges), shared, *args)
 
     def _settled(self, result: X) -> X:
-        return result if self.lazy else result.compute(scheduler="threads")
+        return result if self.lazy else result.compute(scheduler=in_threads)
 
 
 def _aligned(scores: xr.Dataset, training: Layout) -> xr.Dataset:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from threading import RLock
 
 import numpy as np
 from tqdm import tqdm
@@ -61,6 +63,17 @@ class Monitor:
         return state, history, reason
 
 
+class _Bar(tqdm):
+    """tqdm's own leaves a thread running, and its lock fixes how `multiprocessing` starts."""
+
+    monitor_interval = 0
+    _lock = RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _Bar.set_lock(RLock()))
+
+
 def progress_bar(shown: bool) -> tqdm:
     form = "{desc}{n} steps [{elapsed}{postfix}]"
-    return tqdm(desc="reading: ", disable=not shown, bar_format=form)
+    return _Bar(desc="reading: ", disable=not shown, bar_format=form)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from fenxr import tables
 from fenxr.execution.lazy import map_tiles
-from fenxr.execution.threads import one_blas_thread
+from fenxr.execution.scheduling import in_threads, many_passes
 from fenxr.io.inputs import as_tiles
 from fenxr.io.layout import Layout
 from fenxr.numerics import plain
@@ -67,7 +67,7 @@ def holdout(
     hiding = Hiding(whole_number("seed", seed, 0), blackout_slots=length)
     hiding = hiding._replace(**{kind.replace("-", "_"): share})
     seen = layout.restore(map_tiles(tiles, slots, _hidden, None, hiding))
-    return seen if tiles.lazy else seen.compute(scheduler="threads")
+    return seen if tiles.lazy else seen.compute(scheduler=in_threads)
 
 
 def _hidden(block: Array, span: Span, _: None, hiding: Hiding) -> Array:
@@ -92,7 +92,7 @@ def shosvd(
             "rule='paper' adds each edge to its reverse, so it needs a whole day in one block, "
             "and these days are too large. Use rule='gram'."
         )
-    with one_blas_thread():
+    with many_passes():
         census, grams = survey(data, s)
         frame = grams.frame(s, k)
         if rule == "paper":

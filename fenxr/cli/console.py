@@ -24,7 +24,7 @@ _ADVICE = {
     r" \(--overwrite on the command line\)": "",
     r"(?:--dim|dims=)\{'(\w+)': \.\.\.\}": r"--dim \1=NAME",
     r"(?:--dim|dims=)\{'(\w+)': '([^']*)'\}": r"--dim \1=\2",
-    r"Leave them out with `drop_sel`": "Leave them out of the data",
+    r"([Ll])eave them out with `drop_sel`": r"\1eave them out of the data",
     r" If it holds flows, open it with `xarray.open_zarr`\.": "",
     r"Repeat that fit's call": "Repeat that fit's command",
     r"the same call": "the same command",
@@ -54,9 +54,9 @@ class Command(click.Command):
             resumable = ctx.params.get("checkpoint")
             say("\nInterrupted." + (" The same command resumes the fit." if resumable else ""))
             ctx.exit(_INTERRUPTED)
-        except BrokenPipeError:
-            raise  # click ends quietly on it
-        except _MISTAKES as error:
+        except (BrokenPipeError, click.ClickException, click.Abort, click.exceptions.Exit):
+            raise  # click ends plainly on these
+        except Exception as error:
             if os.environ.get("FENXR_DEBUG"):
                 raise
             raise click.ClickException(in_flags(_message(error), self)) from error
@@ -106,6 +106,9 @@ def _message(error: BaseException) -> str:
         text = f"{error.strerror}: {error.filename!r}." if error.filename else f"{error.strerror}."
     elif isinstance(error, MemoryError):
         text = f"Out of memory. {error}".strip()
+    elif not isinstance(error, _MISTAKES):
+        # Codecs, parsers and storage clients each fail in their own ways.
+        text = f"{type(error).__name__}: {error}\nSet FENXR_DEBUG=1 to see where."
     return " ".join([text, *getattr(error, "__notes__", [])])
 
 

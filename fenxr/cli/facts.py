@@ -6,11 +6,12 @@ import math
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-import dask
 import pandas as pd
 import xarray as xr
 
+from fenxr.execution.scheduling import compute_locally
 from fenxr.io.export import clock_text, tiled
+from fenxr.io.inputs import naming_unreadable_days
 from fenxr.io.labels import some
 from fenxr.io.layout import ROLES, Layout
 from fenxr.model import FEN
@@ -41,8 +42,9 @@ def of_model(model: FEN) -> Facts:
 def of_flows(flows: xr.DataArray, dims: Mapping[str, Hashable] | None) -> Facts:
     """Describe flows, reading them once."""
     layout = Layout.of(flows, dims)
-    flows = tiled(flows, [layout.names[role] for role in ROLES])
-    count, total = dask.compute(flows.count(), flows.sum(dtype="float64"))
+    with naming_unreadable_days(flows, layout):
+        flows = tiled(flows, [layout.names[role] for role in ROLES])
+        count, total = compute_locally(flows.count(), flows.sum(dtype="float64"))
     return {
         "variable": flows.name,
         "dtype": flows.dtype.name,

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 
 import click
@@ -15,8 +16,10 @@ from fenxr.cli.options import Given
 from fenxr.cli.paths import keep_apart
 from fenxr.cli.sources import Data
 from fenxr.io import export
+from fenxr.io.attrs import revived
 from fenxr.io.atomic import Target
 from fenxr.io.flows import write_flows
+from fenxr.io.inputs import naming_unreadable_days
 from fenxr.io.layout import ROLES, Layout
 from fenxr.io.opening import open_flows
 
@@ -68,8 +71,7 @@ def impute(
     with cluster.place(**running) as place:
         if to_zarr:
             place.check_output(out)
-        with data.opened(place) as flows:
-            flows = renamed(flows, arrays.get("dims", {}), model._layout.names)
+        with opened_for(model._layout, data, place) as flows:
             names = Layout.of(flows, None, model._layout).names
             dims = [names[role] for role in ROLES]
             say(f"Filling {flows.size:,} entries")
@@ -90,7 +92,9 @@ def impute(
 
 def like_training(data: Data, layout: Layout) -> Data:
     """Return records that are read onto a model's nodes and slots, unless flags say otherwise."""
-    settings, columns = (layout.coords.attrs.get(key, {}) for key in ("settings", "columns"))
+    settings, columns = (
+        revived(layout.coords.attrs).get(key, {}) for key in ("settings", "columns")
+    )
     records = {key: settings[key] for key in _INHERITED if settings.get(key) is not None}
     if "day_start" in data.records:
         records.pop("hours", None)
@@ -106,7 +110,16 @@ def _is_name(column: object) -> bool:
     return all(map(_is_name, column)) if isinstance(column, list) else isinstance(column, str)
 
 
-def renamed(
+@contextmanager
+def opened_for(model: Layout, data: Data, place: cluster.Place) -> Iterator[xr.DataArray]:
+    """Yield the flows that a model is applied to."""
+    with data.opened(place) as flows:
+        flows = _renamed(flows, data.arrays.get("dims", {}), model.names)
+        with naming_unreadable_days(flows, Layout.of(flows, None, model)):
+            yield flows
+
+
+def _renamed(
     flows: xr.DataArray, dims: Mapping[str, str], names: Mapping[str, Hashable]
 ) -> xr.DataArray:
     """Return flows with the model's names for the dimensions that --dim gives."""

@@ -7,7 +7,7 @@ import click
 import fenxr
 from fenxr.cli import cluster, options
 from fenxr.cli.console import Command, print_json, say
-from fenxr.cli.impute import like_training, renamed
+from fenxr.cli.impute import like_training, opened_for
 from fenxr.cli.options import Given
 from fenxr.cli.paths import keep_apart
 from fenxr.cli.sources import Data
@@ -51,8 +51,7 @@ def report(
         if data is None:
             model.report(out, overwrite=overwrite)
         else:
-            with data.opened(place) as flows:
-                flows = renamed(flows, arrays.get("dims", {}), model._layout.names)
+            with opened_for(model._layout, data, place) as flows:
                 model.report(out, flows, overwrite=overwrite)
     say(f"Wrote {out}" + ("" if paths else ". Give DATA as well to look for unusual days."))
     if as_json:

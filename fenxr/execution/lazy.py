@@ -11,6 +11,8 @@ import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 
+from fenxr.execution.cluster import Post
+from fenxr.execution.scheduling import many_passes
 from fenxr.execution.tasks import Call, map_tile, sum_tile
 from fenxr.execution.tiles import Graph, Tiles
 from fenxr.numerics.passes import Array, Pieces, each, leaves
@@ -23,12 +25,13 @@ def map_days(tiles: Tiles, like: Any, procedure: Callable[..., Any], *args: Any)
     each, which no single task can make, so those are computed at once.
     """
     if not tiles.whole_days:
-        whole = each(Pieces.join, tiles.by_day(procedure, *args))
+        with many_passes():
+            whole = each(Pieces.join, tiles.by_day(procedure, *args))
         return each(lambda array: da.from_array(array, (1, *array.shape[1:]), name=False), whole)
     token, calls = uuid.uuid4().hex, [*tiles.steps, Call(procedure, args, by_day=True)]
     name = f"{procedure.__name__}-{token}"
     layer: Graph = {}
-    for i, (tile, span, shared) in enumerate(tiles.operands(layer, calls, token)):
+    for i, (tile, span, shared) in enumerate(tiles.operands(layer, calls, token, Post())):
         own = [call.own_part(span) for call in calls]
         layer[name, i] = Task((name, i), sum_tile, tile, span, shared, own)
     graph = HighLevelGraph.from_collections(name, layer, _sources(tiles))
@@ -62,7 +65,7 @@ def map_tiles(
     parts = [part.rechunk((days, *part.shape[1:])) for part in parts]
     form = each(lambda _: 0, daily)
     layer: Graph = {}
-    operands = tiles.operands(layer, [*tiles.steps, Call(kernel, args)], token)
+    operands = tiles.operands(layer, [*tiles.steps, Call(kernel, args)], token, Post())
     for (i, j), operand in zip(np.ndindex(len(days), len(rows)), operands, strict=True):
         own = List(*(TaskRef((part.name, i, *[0] * (part.ndim - 1))) for part in parts))
         layer[name, i, j, 0, 0] = Task((name, i, j, 0, 0), _map_tile, *operand, form, own)

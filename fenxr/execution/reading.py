@@ -14,6 +14,7 @@ from dask.utils import format_bytes
 from distributed import KilledWorker, get_client
 from distributed.system import MEMORY_LIMIT
 
+from fenxr.execution.scheduling import active_scheduler
 from fenxr.execution.tiling import tile_shape
 from fenxr.numerics.passes import Array
 
@@ -86,7 +87,7 @@ class Source:
 
 def _computes(array: da.Array) -> bool:
     try:
-        da.isnan(array).any().compute()
+        da.isnan(array).any().compute(scheduler=active_scheduler())
     except Exception:
         return False
     return True

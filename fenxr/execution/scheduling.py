@@ -2,14 +2,73 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
+from weakref import WeakSet
 
 import dask
+import dask.multiprocessing
+import dask.threaded
+from dask.base import get_scheduler
+from dask.callbacks import Callback
 from dask.local import get_async
 from dask.system import CPU_COUNT
+from distributed import Future
+
+from fenxr.execution.threads import one_blas_thread
+
+
+@dataclass
+class _Held:
+    """What the passes of one call share."""
+
+    pool: ProcessPoolExecutor | None = None
+    futures: WeakSet[Future] = field(default_factory=WeakSet)
+
+
+_held: ContextVar[_Held | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def many_passes() -> Iterator[None]:
+    """Give a call's passes one BLAS thread and one pool of processes, and leave nothing behind."""
+    held, outer = _Held(), _held.get()
+    try:
+        _held.set(held)
+        with one_blas_thread():
+            yield
+    finally:
+        _held.set(outer)
+        for future in list(held.futures):
+            future.release()
+        if held.pool is not None:
+            held.pool.shutdown(cancel_futures=True)
+
+
+def release_afterwards(futures: list[Future]) -> None:
+    """Free these when `many_passes` ends. A traceback that is kept would keep them on a cluster."""
+    if held := _held.get():
+        held.futures.update(futures)
+
+
+def active_scheduler() -> Callable[..., Any]:
+    """Return the caller's scheduler, on a pool of ours unless they gave one."""
+    get = get_scheduler() or dask.threaded.get
+    # Dask runs an initializer only in a pool that it starts itself.
+    if dask.config.get("pool", None) or dask.config.get("multiprocessing.initializer", None):
+        return get
+    if get is dask.multiprocessing.get:
+        return _in_processes
+    return in_threads if get is dask.threaded.get else get
 
 
 def compute_locally(*collections: Any, workers: int | None = None) -> tuple:
@@ -18,13 +77,63 @@ def compute_locally(*collections: Any, workers: int | None = None) -> tuple:
 
 
 def in_threads(graph: Any, keys: Any, workers: int | None = None) -> Any:
-    """Run a graph in threads of its own, so that a forked child finds no pool without threads."""
-    workers = workers or dask.config.get("num_workers", None) or CPU_COUNT
-    pool = ThreadPoolExecutor(workers, "fenxr")
+    """Run a graph in threads of its own. However it ends, it waits for the tasks that began."""
+    pool = ThreadPoolExecutor(workers := _count(workers), "fenxr")
+    running: set[int] = set()
+    over, interrupt = False, None
+
+    def run(task: Callable[..., Any], *args: Any) -> Any:
+        running.add(threading.get_ident())
+        try:
+            return None if over else task(*args)
+        finally:
+            running.remove(threading.get_ident())
+
+    def submit(*task: Any) -> Any:
+        return pool.submit(copy_context().run, run, *task)
+
     try:
-        return get_async(pool.submit, workers, graph, keys)
+        # Left to itself Dask swaps its callbacks out and back, and overlapping calls lose them.
+        return get_async(submit, workers, graph, keys, callbacks=set(Callback.active))
     finally:
-        while True:
-            with suppress(KeyboardInterrupt):
-                pool.shutdown(cancel_futures=True)
-                break
+        over = True
+        # Joining the threads would not do: Ctrl-C in `start` or `join` loses track of one.
+        while running:
+            try:
+                time.sleep(0.001)
+            except KeyboardInterrupt as again:
+                interrupt = again
+        pool.shutdown(wait=False)
+        if interrupt:
+            raise interrupt
+
+
+def _in_processes(graph: Any, keys: Any) -> Any:
+    if (held := _held.get()) is None:
+        with many_passes():
+            return _in_processes(graph, keys)
+    if held.pool is None:
+        context = dask.multiprocessing.get_context()
+        held.pool = ProcessPoolExecutor(_count(None), context, _ignore_interrupts)
+    return dask.multiprocessing.get(graph, keys, pool=held.pool, callbacks=set(Callback.active))
+
+
+def _ignore_interrupts() -> None:
+    # A terminal sends Ctrl-C to the workers too, and each would print a traceback.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _count(workers: int | None) -> int:
+    return workers or dask.config.get("num_workers", None) or CPU_COUNT
+
+
+def _forget_pools() -> None:
+    """A forked child inherits pools without their threads, and would wait on them for ever."""
+    _held.set(None)
+    # xarray computes labels, and callers our lazy results, on Dask's own pools.
+    dask.threaded.default_pool, dask.threaded.pools_lock = None, threading.Lock()
+    dask.threaded.pools.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_pools)

@@ -12,15 +12,15 @@ from typing import Any
 
 import dask
 import dask.array as da
-import dask.threaded
 import numpy as np
-from dask.base import get_scheduler
 from dask.optimization import cull
-from dask.task_spec import DataNode, Task, TaskRef
+from dask.task_spec import Task, TaskRef
 from distributed import futures_of
 
+from fenxr.execution.cluster import Post
 from fenxr.execution.memory import add_and_release, release
 from fenxr.execution.reading import Source
+from fenxr.execution.scheduling import active_scheduler, in_threads, release_afterwards
 from fenxr.execution.tasks import Call, sum_tile, working_dtype
 from fenxr.execution.tiling import CACHE_BYTES, rounds, runs, tile_shape
 from fenxr.numerics.passes import Array, Pieces, Span, T, add
@@ -123,12 +123,12 @@ class Tiles:
             cost, self.meter.passes = 0.0, self.meter.passes + cost
         return replace(sample, meter=self.meter, cost=cost, steps=self.steps)
 
-    def operands(self, graph: Graph, calls: list[Call], token: str) -> Iterator[tuple]:
+    def operands(self, graph: Graph, calls: list[Call], token: str, post: Post) -> Iterator[tuple]:
         """Yield each tile's (values, span, shared calls), adding what they refer to to `graph`."""
         for i, span in enumerate(self.spans):
             shared = (f"parameters-{token}", span.rows.start)
             if shared not in graph:
-                graph[shared] = DataNode(shared, [call.shared_part(span) for call in calls])
+                graph[shared] = post([call.shared_part(span) for call in calls], shared)
             yield TaskRef(self.keys[i]) if self.lazy else self.array[span], span, TaskRef(shared)
 
     @property
@@ -153,7 +153,9 @@ class Tiles:
     def _persist(self, array: da.Array) -> da.Array:
         """Keep an array in memory. It keeps its recipe, so a cluster can read a lost part again."""
         with self._explaining():
-            return array.persist()
+            kept = array.persist(scheduler=active_scheduler())
+        release_afterwards(futures_of(kept))
+        return kept
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:
@@ -174,23 +176,23 @@ class Tiles:
             if len(self.spans) == 1:
                 return sum_tile(self.array[self.spans[0]], self.spans[0], calls, calls)
             # An array in memory stays where it is: sending it out would cost more than the pass.
-            return dask.threaded.get(*self._graph(calls))
-        # The per-day scores travel in the graph on purpose: scattered, they die with a worker.
-        quiet = dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"})
+            return in_threads(*self._graph(calls, Post()))
         if self._is_large:
             release()
-        with quiet, self._explaining():
-            return get_scheduler(collections=[self.array])(*self._graph(calls))
+        with self._explaining():
+            get = active_scheduler()
+            return get(*self._graph(calls, Post(get)))
 
-    def _graph(self, calls: list[Call]) -> tuple[Graph, Any]:
+    def _graph(self, calls: list[Call], post: Post) -> tuple[Graph, Any]:
         token, name = uuid.uuid4().hex, calls[-1].function.__name__.strip("_")
         graph, level = dict(self.reads), []
-        for i, (tile, span, shared) in enumerate(self.operands(graph, calls, token)):
+        for i, (tile, span, shared) in enumerate(self.operands(graph, calls, token, post)):
             # A tile is read by the task that uses it: it never waits in memory, or travels.
             if self.lazy and isinstance(read := graph[tile.key], Task):
                 tile = read
             level.append(key := (f"{name}-{token}", i))
-            graph[key] = Task(key, sum_tile, tile, span, shared, [c.own_part(span) for c in calls])
+            own = post([call.own_part(span) for call in calls], "own")
+            graph[key] = Task(key, sum_tile, tile, span, shared, own)
         while len(level) > 1:
             # Memory is released once in several tiles, and at the end.
             upper = self._is_large and len(level) <= max(len(self.spans) // 4, 2)

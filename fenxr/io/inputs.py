@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from traceback import walk_tb
 from typing import Any, Literal
 
 import dask.array as da
@@ -21,6 +23,27 @@ Absent = xr.DataArray | Literal["diagonal"] | Iterable[tuple[Hashable, Hashable]
 
 
 def as_tiles(flows: xr.DataArray, layout: Layout) -> Tiles:
+    values = _values(flows, layout)
+    if not isinstance(values, Source):
+        return Tiles.of(values)
+    values.check_chunks()
+    return Tiles.of(values.array, values)
+
+
+@contextmanager
+def naming_unreadable_days(flows: xr.DataArray, layout: Layout) -> Iterator[None]:
+    """Explain a failure to read `flows` outside a pass, as a pass would."""
+    try:
+        yield
+    except Exception as error:
+        # Looking reads the store again, so it is done only if the error came from reading one.
+        modules = {frame.f_globals.get("__name__") for frame, _ in walk_tb(error.__traceback__)}
+        if "xarray.core.indexing" in modules and isinstance(it := _values(flows, layout), Source):
+            it.explain(error)
+        raise
+
+
+def _values(flows: xr.DataArray, layout: Layout) -> Array | Source:
     dims = [layout.names[role] for role in ROLES]
     stored = flows.encoding.get("preferred_chunks") or {}
     # xarray has no public way to ask whether an array without Dask is still on disk.
@@ -31,13 +54,11 @@ def as_tiles(flows: xr.DataArray, layout: Layout) -> Tiles:
         )
     array = layout.to_canonical(flows)
     if not isinstance(array, da.Array):
-        return Tiles.of(np.asarray(array))
+        return array.asformat("coo") if hasattr(array, "todense") else np.asarray(array)
     # An array that was persisted, or computed from another, no longer reads its store's chunks.
     name = _store_name(flows)
     chunks = tuple(int(np.max(stored.get(dim, 1))) if name else 1 for dim in dims)
-    source = Source(array, name or "the flows", layout.days, tuple(map(str, dims)), chunks)
-    source.check_chunks()
-    return Tiles.of(array, source)
+    return Source(array, name or "the flows", layout.days, tuple(map(str, dims)), chunks)
 
 
 def _store_name(flows: xr.DataArray) -> str | None:

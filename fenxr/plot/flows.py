@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from fenxr.execution.tasks import dense
 from fenxr.io.labels import is_dated
 from fenxr.io.layout import Layout
 from fenxr.numerics.passes import Array
@@ -124,6 +125,7 @@ def _one_day(
     # The whole day informs the fit of each edge, so edges are picked only afterwards.
     flows = flows.assign_coords({dim: layout.coords[dim] for dim in layout.unlabelled})
     flows = flows.isel({names["day"]: [at]}) if layout.has_days else flows
+    flows = flows.copy(data=flows.data.map_blocks(dense) if flows.chunks else dense(flows.data))
     arrays = {"observed": flows, "fitted": model.reconstruct(flows), **model.interval(flows, level)}
     roles = ("origin", "destination", "time")
     order = [names[role] for role in roles]
