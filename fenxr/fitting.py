@@ -10,11 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from fenxr import tables
-from fenxr.execution.threads import one_blas_thread
-from fenxr.io.atomic import PathLike
-from fenxr.io.checkpoint import Checkpoint, digest
+from fenxr.execution.scheduling import many_passes
+from fenxr.io.checkpoint import Checkpoint, checkpointing, digest
 from fenxr.io.inputs import Absent, absent_edges, as_tiles
 from fenxr.io.layout import Layout
+from fenxr.io.store import check_storable
+from fenxr.io.target import PathLike
 from fenxr.job import Job
 from fenxr.model import FEN
 from fenxr.monitor import Callback, Monitor, progress_bar
@@ -94,6 +95,7 @@ def fit(
     (True, (10, 3))
     """
     layout = Layout.of(flows, dims)
+    check_storable(layout)
     wanted = wanted_ranks(layout, n_communities, n_basis, smoothing, n_patterns, plain)
     max_iter, seed = whole_number("max_iter", max_iter, 1), whole_number("seed", seed, 0)
     tol = None if tol is None else tolerance(tol)
@@ -119,8 +121,7 @@ def fit(
         "data types": str(data.dtype),
         "absent": digest(edges),
     }
-    store = Checkpoint(checkpoint, settings)
-    with progress_bar(progress) as bar, one_blas_thread():
+    with checkpointing(checkpoint, settings) as store, progress_bar(progress) as bar, many_passes():
         monitor = Monitor(data.meter, bar, store, callback, max_iter, tol)
         fitted = Job(data, layout, edges, wanted, seed, monitor).fit(start)
     if fitted.stop_reason == "max_iter":
@@ -166,6 +167,6 @@ def select(
     wanted = wanted_ranks(layout, n_communities, n_basis, smoothing, n_patterns, plain)
     seed = whole_number("seed", seed, 0)
     edges, data = absent_edges(absent, layout), as_tiles(flows, layout)
-    with progress_bar(progress) as bar, one_blas_thread():
+    with progress_bar(progress) as bar, many_passes():
         monitor = Monitor(data.meter, bar, Checkpoint(None, {}))
         return tables.search(Job(data, layout, edges, wanted, seed, monitor).choose().search)

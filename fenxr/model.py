@@ -13,9 +13,9 @@ from fenxr import tables
 from fenxr.applying import Days
 from fenxr.findings import Findings
 from fenxr.io import store
-from fenxr.io.atomic import PathLike
 from fenxr.io.fitted import Fitted
-from fenxr.io.layout import Layout
+from fenxr.io.layout import Layout, evenly_chunked
+from fenxr.io.target import PathLike
 
 if TYPE_CHECKING:
     from fenxr.plot import Plots
@@ -135,7 +135,10 @@ class FEN(Findings):
         """
         days = self._days(flows)
         if flows.dtype.kind != "f":
-            return flows.copy()
+            # There are no gaps. How the input was stored need not suit the result.
+            labels = days.layout.coords.drop_vars(days.layout.unlabelled)
+            same = flows.copy().drop_encoding().assign_coords(labels.coords)
+            return evenly_chunked(same.assign_attrs(labels.attrs))
         return days.filled().astype(flows.dtype, copy=False)
 
     def interval(self, flows: xr.DataArray, level: float = 0.9) -> xr.Dataset:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import json
 import math
 from typing import Any
@@ -11,39 +10,83 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fenxr.io import zones
+from fenxr.io.tags import tagged, tagged_attrs, untagged
 from fenxr.numerics.passes import Array
 
 
 def encode(variable: xr.Variable) -> tuple[Array, dict[str, Any]]:
     """Return a variable's values as numbers or strings, and what restores them."""
-    zone = getattr(variable.dtype, "tz", None)
-    if zone is not None:
-        values = pd.DatetimeIndex(variable.to_index()).tz_convert(None).to_numpy()
-    else:
+    dtype: Any = variable.dtype
+    extension = None if isinstance(dtype, np.dtype) or not variable.ndim else _extension(dtype)
+    if extension is None:
         values = np.asarray(variable.values)
+    else:
+        labels = _flat(variable)
+        is_zoned = extension[0] == "zoned"
+        values = labels.tz_convert(None).to_numpy() if is_zoned else np.fromiter(labels, object)
     spec = {
-        "dims": list(variable.dims),
+        "dims": tagged(variable.dims),
         "dtype": "T" if values.dtype.kind == "T" else values.dtype.str,
-        "zone": zone and str(zone),
-        "attrs": plain_attrs(variable.attrs),
+        "pandas": extension,
+        "attrs": tagged_attrs(variable.attrs),
     }
     if values.dtype.kind in "mM":
         return values.astype(np.int64), spec
-    if values.dtype.kind in "biuf":
-        return values, spec
-    texts = [json.dumps(_tagged(value), ensure_ascii=False) for value in values.ravel().tolist()]
+    if values.dtype.kind in "biuf" and values.itemsize <= 8:
+        return values.astype(values.dtype.newbyteorder("=")), spec
+    if values.dtype.kind == "V":
+        raise TypeError(f"it has the compound type {values.dtype}. Give each field a coordinate")
+    texts = [json.dumps(tagged(value)) for value in values.ravel().tolist()]
     return np.array(texts, object).reshape(values.shape), spec
 
 
 def decode(values: Array, spec: dict[str, Any]) -> xr.Variable:
     dtype = np.dtype(spec["dtype"])
     if dtype.kind not in "biufmM":
-        labels = (_untagged(json.loads(text)) for text in values.ravel().tolist())
+        labels = (untagged(json.loads(text)) for text in values.ravel().tolist())
         values = np.fromiter(labels, object).reshape(values.shape)
     data: Any = values.astype(dtype)
-    if spec["zone"]:
-        data = pd.DatetimeIndex(data, tz="UTC").tz_convert(spec["zone"])
-    return xr.Variable(spec["dims"], data, spec["attrs"])
+    if spec["pandas"]:
+        data = _extended(data, spec["pandas"])
+    return xr.Variable(untagged(spec["dims"]), data, untagged(spec["attrs"]))
+
+
+def same(first: xr.Variable, second: xr.Variable) -> bool:
+    """Return whether two variables have equal labels, and lack the same ones."""
+    if first.dtype.kind in "biuf":
+        return first.equals(second)
+    ours, theirs = (pd.Series(np.fromiter(_flat(own), object)) for own in (first, second))
+    return ours.isna().equals(theirs.isna()) and ours.dropna().tolist() == theirs.dropna().tolist()
+
+
+def _flat(variable: xr.Variable) -> Any:
+    is_numpy = isinstance(variable.dtype, np.dtype)
+    return variable.values.ravel() if is_numpy or not variable.ndim else variable.to_index()
+
+
+def _extension(dtype: Any) -> list[Any]:
+    """Return one of pandas' own dtypes as JSON."""
+    match dtype:
+        case pd.DatetimeTZDtype():
+            return ["zoned", zones.describe(dtype.tz)]
+        case pd.CategoricalDtype():
+            return ["category", dtype.ordered, *map(tagged, dtype.categories)]
+        case pd.IntervalDtype() if dtype.subtype.kind == "M":
+            return ["inferred"]
+    return ["named", str(dtype)]
+
+
+def _extended(values: Array, extension: list[Any]) -> pd.Index:
+    match extension:
+        case ["zoned", zone]:
+            return pd.DatetimeIndex(values, tz="UTC").tz_convert(zones.restore(zone))
+        case ["category", ordered, *tags]:
+            categories = pd.Index(list(map(untagged, tags)), tupleize_cols=False)
+            return pd.CategoricalIndex(values, categories, ordered)
+        case ["named", name] if name != "str":  # pandas 2 would read that as NumPy's.
+            return pd.Index(values, name)
+    return pd.Index(values.tolist())
 
 
 def plain_attrs(attrs: dict) -> dict[str, Any]:
@@ -64,49 +107,3 @@ def _plain(value: Any) -> Any:
         case str() | int() | None:
             return value
     return str(value)
-
-
-def _tagged(label: Any) -> Any:
-    label = None if label is pd.NA else label
-    label = label.item() if isinstance(label, np.number | np.bool_) else label
-    match label:
-        case str() | int() | float() | None:
-            return label
-        case tuple():
-            return ["tuple", *map(_tagged, label)]
-        case bytes():
-            return ["bytes", label.hex()]
-        case pd.Interval():
-            return ["interval", _tagged(label.left), _tagged(label.right), label.closed]
-        case datetime.timedelta():
-            return ["timedelta", pd.Timedelta(label).value]
-        case pd.Period():
-            return ["period", str(label.start_time), label.freqstr]
-        case datetime.datetime():
-            return ["datetime", label.isoformat()]
-        case datetime.date() | datetime.time():
-            return [type(label).__name__, label.isoformat()]
-    raise TypeError(
-        f"The label {label!r}, a {type(label).__name__}, cannot be stored. Give the flows text, "
-        "numbers, dates or times as coordinates."
-    )
-
-
-def _untagged(value: Any) -> Any:
-    match value:
-        case ["tuple", *parts]:
-            return tuple(map(_untagged, parts))
-        case ["bytes", text]:
-            return bytes.fromhex(text)
-        case ["interval", *ends, closed]:
-            left, right = map(_untagged, ends)
-            return pd.Interval(left, right, closed)
-        case ["timedelta", nanoseconds]:
-            return pd.Timedelta(nanoseconds)
-        case ["datetime", text]:
-            return pd.Timestamp(text)
-        case ["period", text, freq]:
-            return pd.Period(text, freq)
-        case ["date" | "time" as kind, text]:
-            return getattr(datetime, kind).fromisoformat(text)
-    return value

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from fenxr.numerics.passes import Array
+
+_MONDAY = datetime.date(1970, 1, 5)
+_MONDAY_JULIAN_DAY = 2_440_592
 
 
 def some(labels: pd.Index, most: int = 4) -> str:
@@ -119,7 +123,12 @@ def weekdays(days: pd.Index) -> Array:
 
 
 def is_dated(days: pd.Index) -> bool:
-    return _dates(days) is not None
+    return _since_monday(days) is not None
+
+
+def is_cftime(label: object) -> bool:
+    # cftime is optional, so its class cannot be imported to ask.
+    return hasattr(label, "has_year_zero")
 
 
 def day_numbers(days: pd.Index, known: pd.Index) -> Array:
@@ -127,19 +136,37 @@ def day_numbers(days: pd.Index, known: pd.Index) -> Array:
 
     Labels with no order count by their place among the `known` days, and new ones come after.
     """
-    if (dates := _dates(days)) is not None:
-        dates = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
-        return (dates.tz_localize(None) - pd.Timestamp("1970-01-05")).days.to_numpy(int)
+    if (numbers := _since_monday(days)) is not None:
+        return numbers
+    if all(map(is_cftime, days)):
+        return np.array([day.toordinal() for day in days], int)
     if days.dtype.kind in "iu":
         return days.to_numpy(int)
     places = known.get_indexer(days)
     return np.where(places < 0, len(known) + np.arange(len(days)), places)
 
 
-def _dates(days: pd.Index) -> pd.DatetimeIndex | pd.PeriodIndex | None:
-    if isinstance(days, pd.DatetimeIndex | pd.PeriodIndex):
-        return days
-    try:
-        return pd.DatetimeIndex([datetime.date.fromisoformat(str(day)) for day in days])
-    except ValueError:
-        return None
+def _since_monday(days: pd.Index) -> Array | None:
+    if isinstance(days, pd.DatetimeIndex):
+        dates = days.tz_localize(None).to_numpy().astype("M8[D]")
+    elif isinstance(days, pd.PeriodIndex):
+        dates = days.asfreq("D", "start").asi8.astype("M8[D]")
+    else:
+        try:
+            return np.array([_day_since_monday(day) for day in days], int)
+        except ValueError:
+            return None
+    return (dates - np.datetime64(_MONDAY)).astype(int)
+
+
+def _day_since_monday(day: Any) -> int:
+    if isinstance(day, pd.Period):
+        day = day.start_time
+    if is_cftime(day):
+        if day.calendar in ("360_day", "all_leap"):
+            raise ValueError("a calendar with days that never were has no weekdays")
+        if day.calendar != "noleap":
+            return day.toordinal() - _MONDAY_JULIAN_DAY
+    elif not isinstance(day, datetime.date):
+        day = datetime.date.fromisoformat(str(day))
+    return (datetime.date(day.year, day.month, day.day) - _MONDAY).days

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fenxr.io.attrs import writable
 from fenxr.io.labels import (
     ascending,
     clock,
@@ -74,6 +75,7 @@ class Layout:
         else:
             nodes, times = model.nodes, model.times
         zone = None if model is None else getattr(model.days, "tz", None)
+        coords = coords.assign_attrs(writable(coords.attrs))
         layout = cls(names, dims, coords, unlabelled, name, nodes, times, zone)
         layout._positions()
         return layout
@@ -132,12 +134,11 @@ class Layout:
         for dim, wanted in where.items():
             if not np.array_equal(wanted, np.arange(array.sizes[dim])):
                 array = array.isel({dim: wanted})
-                # Indexing can leave uneven chunks, which Zarr cannot store.
-                array = array.chunk({dim: max(array.chunksizes[dim])}) if array.chunks else array
-        array = array if self.has_days else array.squeeze(self.names["day"])
+        array = array if self.has_days else array.squeeze([self.names["day"]])
         coords = coords.drop_vars([d for d in self.unlabelled if times is None or d != time])
         array = array.transpose(*self.dims).assign_coords(coords.coords)
-        return array.assign_attrs(self.coords.attrs).rename(self.name)
+        array.name = self.name
+        return evenly_chunked(array.assign_attrs(self.coords.attrs))
 
     def label_days(self, values: Any, dims: tuple[Hashable, ...]) -> xr.DataArray:
         """Return an array whose first axis is the day with that axis last, or without it."""
@@ -154,14 +155,18 @@ class Layout:
         """Return this layout, but with the days of `scores`."""
         day = self.names["day"]
         coords = self.coords.drop_dims([day], errors="ignore").drop_vars([day], errors="ignore")
-        own = {name: c for name, c in scores.coords.items() if c.dims == (day,) or name == day}
+        own = {
+            name: coord.variable.compute().drop_encoding()
+            for name, coord in scores.coords.items()
+            if coord.dims == (day,) or name == day
+        }
         dims, unlabelled = self.dims, tuple(dim for dim in self.unlabelled if dim != day)
         if day not in scores.dims:
             dims = tuple(dim for dim in dims if dim != day)
         else:
             dims = dims if self.has_days else (*dims, day)
             if day not in own:
-                own[day], unlabelled = scores[day], (*unlabelled, day)
+                own[day], unlabelled = scores[day].variable, (*unlabelled, day)
         return replace(self, dims=dims, coords=coords.assign_coords(own), unlabelled=unlabelled)
 
     def node_coords(self) -> dict[Hashable, tuple[str, Any]]:
@@ -192,6 +197,13 @@ class Layout:
                     f"It knows {some(known)}. Leave them out with `drop_sel`, or fit again."
                 )
         return found
+
+
+def evenly_chunked(array: xr.DataArray) -> xr.DataArray:
+    """Return `array` in chunks that Zarr can store. Indexing leaves uneven ones."""
+    if array.chunks is None:
+        return array
+    return array.copy(data=array.data.rechunk(tuple(map(max, array.chunks))), deep=False)
 
 
 def _check_array(flows: xr.DataArray) -> None:

@@ -27,7 +27,8 @@ def storable(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _text(label: object) -> str:
-    return label.decode(errors="replace") if isinstance(label, bytes) else str(label)
+    encoded = label if isinstance(label, bytes) else str(label).encode(errors="replace")
+    return encoded.decode(errors="replace")
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fenxr.io.attrs import writable
 from fenxr.io.records.columns import Columns
 from fenxr.io.records.grid import Grid
 from fenxr.io.records.options import day_text, length_text
@@ -34,7 +35,7 @@ def describe(
         " or ".join(map(_roles, list(layouts.values())[:_LISTED])),
         *_notes(reader, grid, [table for table, _ in chosen], skipped),
     ]
-    return {
+    attrs = {
         "summary": " ".join("; ".join(parts).splitlines()),
         "units": "trips" if counts else str(columns["value"]),
         "rows_read": ledger.read,
@@ -48,6 +49,7 @@ def describe(
         "unobserved_days": [day_text(day) for day in np.setdiff1d(grid.days, grid.observed)],
         "settings": grid.options.settings(grid.step),
     }
+    return writable(attrs)
 
 
 def _count(number: int, noun: str) -> str:
@@ -65,7 +67,7 @@ def _some(items: list[str]) -> str:
 
 
 def _notes(reader: Reader, grid: Grid, tables: list[Table], skipped: list[str]) -> list[str]:
-    notes = [*reader.order.notes, *reader.times.notes]
+    notes = [*reader.notes, *reader.order.notes, *reader.times.notes]
     notes += list({note: None for table in tables for note in table.notes})[:_LISTED]
     if reader.nodes.padded:
         padded = reader.nodes.padded

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from fenxr.analysis import rendering
+from fenxr.io.attrs import revived
 from fenxr.io.inputs import as_tiles
 from fenxr.io.labels import day_numbers, is_dated
 from fenxr.io.layout import Layout
@@ -49,7 +50,7 @@ def node_profiles(model: FEN, flows: xr.DataArray | None, openings: pd.DataFrame
     is_open = open_nodes(layout, days, openings)
     weights = np.stack(list(parts.values()), axis=1)[..., None] & is_open[:, None]
     sums, counts = data.total(_sums, per_day(weights.astype(np.float64)))
-    readings = layout.coords.attrs.get("settings")
+    readings = revived(layout.coords.attrs).get("settings")
     readings = isinstance(readings, dict) and readings.get("kind") == "samples"
     summed = fitted.parameters.shared.units.has_levels and not readings
     counts = weights.sum(axis=0)[:, None, :, None] * (counts > 0) if summed else counts

@@ -1,0 +1,98 @@
+"""A model's manifest of format version 1, brought up to version 2."""
+
+from __future__ import annotations
+
+import ast
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fenxr.io import zones
+from fenxr.io.tags import tagged
+from fenxr.numerics.passes import Array
+
+
+def upgraded(manifest: dict[str, Any], arrays: dict[str, Array], group: Any) -> dict[str, Any]:
+    """Return the manifest that version 2 would have for these `arrays` of the Zarr `group`."""
+    names = {role: _name(name) for role, name in manifest["names"].items()}
+    by_text = {str(name): name for name in names.values()}
+    specs, found = manifest["coordinates"], {}
+    for role in ("day", "time"):
+        if (key := str(names[role])) in specs and (text := specs[key]["zone"]):
+            instants = arrays[f"coordinate.{list(specs).index(key)}"].astype(specs[key]["dtype"])
+            found[text] = _zone_of_clock(text, instants, group[role])
+    coordinates = [
+        {
+            "name": tagged(by_text.get(key, key)),
+            "dims": tagged(_name(spec["dims"])),
+            "dtype": spec["dtype"],
+            "pandas": spec["zone"] and ["zoned", found.get(spec["zone"]) or _or_utc(spec["zone"])],
+            "attrs": tagged(spec["attrs"]),
+        }
+        for key, spec in specs.items()
+    ]
+    return {
+        # Most releases of xarray wrote booleans as int8, which no parameter really is.
+        "dtypes": {k: "?" for k in arrays if k.startswith("fit.") and arrays[k].dtype == np.int8},
+        "coordinates": coordinates,
+        "names": tagged(names),
+        **{key: tagged(_name(manifest[key])) for key in ("dims", "unlabelled", "name")},
+        "attrs": tagged(manifest["attrs"]),
+    }
+
+
+def _name(value: Any) -> Any:
+    return tuple(map(_name, value)) if isinstance(value, list) else value
+
+
+def _zone(text: str) -> list[Any] | None:
+    """Return the zone that prints as `text`, if that tells."""
+    if call := re.fullmatch(r"(tzfile|tzoffset|tzutc|pytz\.FixedOffset)\((.*)\)", text):
+        match [call[1], *ast.literal_eval(f"[{call[2]}]")]:
+            case ["tzfile", path]:
+                return ["dateutil", name] if (name := zones.name_of_file(path)) else None
+            case ["tzoffset", name, seconds]:
+                return ["offset", seconds, *([name] if name else [])]
+            case [_, minutes]:
+                return ["offset", 60 * minutes]
+        return ["dateutil", "UTC"]
+    try:
+        return zones.describe(pd.DatetimeTZDtype(tz=text).tz)
+    except (KeyError, TypeError, ValueError):
+        return None
+
+
+def _or_utc(text: str) -> list[Any]:
+    if zone := _zone(text):
+        return zone
+    warnings.warn(
+        f"The model does not say what the time zone {text!r} is. Its labels are the same "
+        "instants in UTC, where they may fall on other dates. Fit again to keep the zone.",
+        stacklevel=6,
+    )
+    return ["offset", 0]
+
+
+def _zone_of_clock(text: str, instants: Array, labels: Any) -> list[Any] | None:
+    """Return a zone in which the `instants` read as the root's `labels`, which are wall times.
+
+    An offset that was given a name prints as only that name, which may be a real zone's too.
+    """
+    attrs = {key: labels.attrs[key] for key in ("units", "calendar")}
+    coder = xr.coders.CFDatetimeCoder(time_unit="s")
+    wall = np.sort(coder.decode(xr.Variable("label", labels[...], attrs)).to_numpy())
+    utc = pd.DatetimeIndex(np.sort(instants), tz="UTC")
+    offsets = np.unique((wall - np.sort(instants)) / np.timedelta64(1, "s"))
+    guesses = [_zone(text), ["offset", offsets[0].item(), text]]
+    if text == "tzlocal()" and (name := zones.name_of_file("/etc/localtime")):
+        guesses.append(["dateutil", name])
+    for zone in filter(None, guesses):
+        if np.array_equal(
+            utc.tz_convert(zones.restore(zone)).tz_localize(None).sort_values(), wall
+        ):
+            return zone
+    return None
