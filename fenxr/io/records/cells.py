@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import unicodedata
 
 import numpy as np
@@ -23,6 +24,13 @@ def plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     if is_number(column) or pa.types.is_temporal(kind):
         return column.cast(pa.float32()) if pa.types.is_float16(kind) else column
     return (column.cast(pa.int8()) if pa.types.is_boolean(kind) else column).cast(pa.string())
+
+
+def as_text(cell: object) -> str:
+    if isinstance(cell, dt.timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return "" if cell is None else str(cell)
 
 
 def is_number(column: pa.Array) -> bool:

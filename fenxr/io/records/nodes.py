@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,23 +14,36 @@ import pyarrow as pa
 from fenxr.io.records.cells import distinct
 from fenxr.numerics.passes import Array
 
-# What databases and spreadsheets write for nothing. "NA" and "None" are places.
-_BLANKS = {"NULL", "\\N", "#N/A", "NaN"}
-_WHOLE = re.compile(r"(-?)0*([0-9]+?)(?:[.,]0{1,2})?")
+#: What tools write for nothing. Case matters: Nan is a province, and NAT an airport.
+MARKERS = {
+    *("NULL", "null", "(null)", "(NULL)", "<null>", "<NULL>", "[null]", "[NULL]", "\\N", "<nil>"),
+    *("NaN", "nan", "-NaN", "-nan", "<NA>", "NaT", "N/A", "n/a", "undefined", "(blank)"),
+    *("#N/A", "#N/A N/A", "#NA", "#NULL!", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!"),
+    *("#SPILL!", "#CALC!", "#FIELD!", "#BLOCKED!", "#UNKNOWN!", "#ERROR!", "#GETTING_DATA"),
+    *("#NV", "#N/D", "#N/B", "#BEZUG!", "#WERT!", "#VALEUR!", "#¡REF!", "#¡VALOR!", "#RIF!"),
+    *("1.#IND", "-1.#IND", "1.#QNAN", "-1.#QNAN", "__HIVE_DEFAULT_PARTITION__"),
+}
+#: In any case these may mark nothing, or be a place.
+MAYBE_MARKERS = {"na", "n.a.", "n/a", "nan", "nat", "none", "null", "nil", "missing", "inf", "-inf"}
+# Signs alone, as in a column too narrow for its number, and LibreOffice's errors.
+_SIGNS = re.compile(r"[-\u2013\u2014.?]+|##+|Err:5\d\d")
+_WHOLE = re.compile(r"(-?)([0-9]+)(?:[.,]0{1,2})?")
+# The share of labels with a digit above which labels are ids, and no word is one of them.
+_NUMBERED = 0.9
 
 
 def canonical(label: str) -> str:
-    """Return the spelling that all of a node's spellings share, or '' for a blank.
+    """Return the spelling that all of a node's spellings share.
 
-    >>> [canonical(label) for label in ("016", "16.0", " Elm  St", "NA", "NULL")]
-    ['16', '16', 'Elm St', 'NA', '']
+    >>> [canonical(label) for label in ("016", "16.0", " Elm  St")]
+    ['16', '16', 'Elm St']
     """
     label = " ".join(unicodedata.normalize("NFC", re.sub("[\0\ufeff\u200b]", "", label)).split())
     if label.count('"') == 2 and label[0] == label[-1] == '"':
         label = label[1:-1].strip()
     if whole := _WHOLE.fullmatch(label):
-        return whole[1] + whole[2]
-    return "" if label in _BLANKS else label
+        return whole[1] + (whole[2].lstrip("0") or "0")
+    return label
 
 
 def node_index(labels: Sequence[str]) -> pd.Index:
@@ -40,31 +54,67 @@ def node_index(labels: Sequence[str]) -> pd.Index:
 
 
 class Nodes:
-    """The labels met so far. A label's code is its place in `codes`."""
+    """The labels met so far. A label's code is its place in `codes`.
 
-    def __init__(self) -> None:
+    A label in `listed` is a node, whatever it looks like. One such as NA is a blank if the
+    labels are `numbered`, which unless given is judged when the first such label is met.
+    """
+
+    def __init__(self, listed: Collection[str] = (), numbered: bool | None = None) -> None:
         self.codes: dict[str, int] = {}
         #: An id that was written with leading zeros, if there was one.
         self.padded: str | None = None
-        self._spellings: dict[object, int] = {None: -1}
+        self.numbered = numbered
+        self._listed = set(listed)
+        self._blanks: dict[str, None] = {}
+        self._spellings: dict[str | None, int] = {None: -1}
 
-    def encode(self, column: pa.Array) -> Array:
-        """Return each row's code, or -1 for a blank."""
-        values, where = distinct(column)
-        if pa.types.is_floating(values.type):
-            labels = [_number_text(value) for value in values.to_pylist()]
+    def encode(self, *columns: pa.Array) -> list[Array]:
+        """Return the code of each row in each column, or -1 for a blank."""
+        found = [(_texts(values), where) for values, where in map(distinct, columns)]
+        new = {t: canonical(t) for texts, _ in found for t in texts if t not in self._spellings}
+        for spelling in sorted(new, key=lambda spelling: self._in_doubt(new[spelling])):
+            self._spellings[spelling] = self._code(spelling, new[spelling])
+        return [
+            np.array([self._spellings[text] for text in texts], np.int32)[where]
+            for texts, where in found
+        ]
+
+    def look_numbered(self) -> bool:
+        labels = [label for label in self.codes if not self._in_doubt(label)]
+        return sum(bool(re.search(r"\d", label)) for label in labels) > _NUMBERED * len(labels)
+
+    def notes(self) -> list[str]:
+        blanks = ", ".join(map(repr, self._blanks))
+        kept = "" if self._listed else ", ".join(map(repr, filter(self._in_doubt, self.codes)))
+        notes = [f"{blanks} taken as a blank station"] if blanks else []
+        if kept:
+            notes.append(f"{kept} kept as a node among names (list `nodes` if it is a blank)")
+        return notes
+
+    def _in_doubt(self, label: str) -> bool:
+        return label.lower() in MAYBE_MARKERS and label not in MARKERS and label not in self._listed
+
+    def _code(self, spelling: str, label: str) -> int:
+        if not label:
+            return -1
+        if self._in_doubt(label):
+            self.numbered = self.look_numbered() if self.numbered is None else self.numbered
+            blank = self.numbered
         else:
-            labels = values.cast(pa.string()).to_pylist()
-        return np.array([self._code(label) for label in labels], np.int32)[where]
+            blank = bool(label in MARKERS or _SIGNS.fullmatch(label)) and label not in self._listed
+        if blank:
+            self._blanks[label] = None
+            return -1
+        if label.isdigit() and re.match("0[0-9]", spelling.strip()):
+            self.padded = self.padded or spelling.strip()
+        return self.codes.setdefault(label, len(self.codes))
 
-    def _code(self, spelling: str | None) -> int:
-        if spelling not in self._spellings:
-            label = canonical(str(spelling))
-            if label.isdigit() and re.match("0[0-9]", str(spelling).strip()):
-                self.padded = self.padded or str(spelling).strip()
-            code = self.codes.setdefault(label, len(self.codes)) if label else -1
-            self._spellings[spelling] = code
-        return self._spellings[spelling]
+
+def _texts(values: pa.Array) -> list[Any]:
+    if pa.types.is_floating(values.type):
+        return [_number_text(value) for value in values.to_pylist()]
+    return list(values.cast(pa.string()).to_pylist())
 
 
 def _number_text(value: float | None) -> str | None:

@@ -202,7 +202,7 @@ def _nodes(nodes: Any) -> list[str] | int | None:
     if isinstance(nodes, str | bytes) or not isinstance(nodes, Iterable):
         raise TypeError(f"`nodes` is a list of labels or a number of nodes, not {nodes!r}.")
     nodes = nodes.to_numpy() if hasattr(nodes, "to_numpy") else nodes
-    labels = sorted({canonical(str(node)) for node in nodes})
+    labels = sorted({canonical(str(node)) for node in nodes if not pd.isna(node)})
     if not labels or "" in labels:
         raise ValueError("`nodes` is empty or holds a blank label. List the nodes to keep.")
     return labels

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import logging
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
 
 import numpy as np
 
+from fenxr.io.records.bounds import check_cells
 from fenxr.io.records.columns import Columns
+from fenxr.io.records.copies import Fingerprint, SameRows
 from fenxr.io.records.ledger import Ledger
 from fenxr.io.records.limits import check_size
 from fenxr.io.records.nodes import Nodes
 from fenxr.io.records.options import DAY, Options
 from fenxr.io.records.order import DateOrder
-from fenxr.io.records.sources import reporting_damage
 from fenxr.io.records.spill import Spill
-from fenxr.io.records.table import Batch, Table
+from fenxr.io.records.table import BATCH_ROWS, Batch, Table
 from fenxr.io.records.times import BAD, Times
+from fenxr.io.records.unpacking import reporting_damage
 from fenxr.io.records.values import Values
 from fenxr.numerics.passes import Array
 
@@ -29,34 +33,78 @@ class Reader:
         self, options: Options, spill: Spill, order: DateOrder, decimal: str | None, stored: bool
     ) -> None:
         self.options, self.spill, self.order = options, spill, order
-        self.ledger, self.nodes, self.times = Ledger(), Nodes(), Times(options.tz)
+        self._decimal, self._stored = decimal, stored
+        self._start(None)
+
+    def _start(self, numbered: bool | None) -> None:
+        listed = self.options.nodes if isinstance(self.options.nodes, list) else []
+        self.nodes, self.times = Nodes(listed, numbered), Times(self.options.tz)
+        self.ledger, self._copies = Ledger(), SameRows()
+        #: The tables that were left out because they repeat others.
+        self.skipped: list[str] = []
         #: The good rows and their trips on each day, in the window of hours or not.
         self.day_rows: Counter[int] = Counter()
         self.day_trips: Counter[int] = Counter()
         #: The longest time that divides every row's time since the window opened.
         self.resolution = 0
-        self._decimal, self._stored = decimal, stored
         self._seen = np.zeros(0, bool)
+        self.spill.rewind(0)
 
-    def read(self, table: Table, columns: Columns) -> None:
-        ledger, values = Ledger(), Values(self._decimal, table.semicolons)
-        batches = table.batches(columns.positions)
+    @property
+    def notes(self) -> list[str]:
+        return [*self._copies.doubts[:1], *self.nodes.notes()]
+
+    def read(self, chosen: list[tuple[Table, Columns]]) -> list[tuple[Table, Columns]]:
+        """Read the tables, and return those that count."""
+        counted = [pair for pair in chosen if self._read_once(*pair, alone=len(chosen) == 1)]
+        # The first rows may have misjudged whether a label such as NA is a place.
+        if self.nodes.numbered not in (None, numbered := self.nodes.look_numbered()):
+            self._start(numbered)
+            return self.read(chosen)
+        for doubt in self._copies.doubts:
+            logging.getLogger("fenxr").warning("%s", doubt)
+        return counted
+
+    def _read_once(self, table: Table, columns: Columns, alone: bool) -> bool:
+        """Read a table, and take its rows back if it proves to be a copy."""
+        size, days = self.spill.size, (self.day_rows.copy(), self.day_trips.copy())
+        ledger, rows = Ledger(), Fingerprint()
+        for wall, fields in self._good_rows(table, columns, ledger):
+            if not alone:
+                rows.add(wall, fields.values())
+            self._keep(wall, fields, ledger)
+        ledger.check(table.name)
+        if original := self._copies.original(table, columns, rows):
+            self.skipped.append(f"{table.name} (the same rows as {original})")
+            self.spill.rewind(size)
+            self.day_rows, self.day_trips = days
+        else:
+            self.ledger.add(ledger)
+        return not original
+
+    def _good_rows(
+        self, table: Table, columns: Columns, ledger: Ledger
+    ) -> Iterator[tuple[Array, dict[str, Array]]]:
+        values, batches = Values(self._decimal, table.semicolons), table.batches(columns.positions)
         with reporting_damage(table.name), closing(batches):
             for batch in batches:
                 ledger.read += len(batch.rows) + len(batch.malformed)
                 for line, text in batch.malformed[:1]:
                     example = f"{table.place(line)}: {text[:120]!r}"
                     ledger.set_aside("malformed row", len(batch.malformed), example)
+                # Such rows are slow to read, and so many show that this is no table.
+                if ledger.aside["malformed row"] > max(BATCH_ROWS, ledger.read) / 2:
+                    ledger.check(table.name)
+                for column in batch.columns:
+                    check_cells(table.name, column)
                 if len(batch.rows):
-                    self._keep(*self._parse(table, columns, batch, values, ledger), ledger)
-        ledger.check(table.name)
-        self.ledger.add(ledger)
+                    yield self._parse(table, columns, batch, values, ledger)
 
     def _parse(
         self, table: Table, columns: Columns, batch: Batch, values: Values, ledger: Ledger
     ) -> tuple[Array, dict[str, Array]]:
         """Return the times and the other fields of the rows that have no fault."""
-        origin, destination = map(self.nodes.encode, batch.columns[:2])
+        origin, destination = self.nodes.encode(*batch.columns[:2])
         times = batch.columns[2 : 2 + len(columns.time)]
         wall = self.times.parse(times, partial(self.order.dayfirst, table))
         fields = {"origin": origin, "destination": destination}

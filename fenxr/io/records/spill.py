@@ -47,6 +47,17 @@ class Spill:
                 "Set TMPDIR to a folder with more room.",
             ) from error
 
+    @property
+    def size(self) -> int:
+        return self._size
+
+    def rewind(self, size: int) -> None:
+        """Forget the rows that were added since the spill had this size."""
+        for runs in self._runs.values():
+            while runs and runs[-1][0] >= size:
+                runs.pop()
+        self._size = self._file.seek(size)
+
     def read(self, day: int) -> Iterator[Array]:
         """Yield a day's rows in pieces of bounded size. Threads may do so at once."""
         parts: list[bytes] = []

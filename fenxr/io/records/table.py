@@ -2,15 +2,27 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from typing import IO
+from urllib.parse import unquote
 
 import pyarrow as pa
 
 from fenxr.numerics.passes import Array
 
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
 BATCH_ROWS = 2**19
+
+
+def partition(name: str) -> dict[str, str]:
+    """Return the columns that a partitioned data set keeps in its folders: date=2024-03-31."""
+    folders = re.findall(r"([^/\\=]+)=([^/\\]*)(?=[/\\])", name)
+    return {key: unquote(value) for key, value in folders}
 
 
 @dataclass
@@ -27,6 +39,7 @@ class Table(ABC):
 
     unit = "row"
     semicolons = False
+    is_file = True
 
     def __init__(self, name: str) -> None:
         self.name = name

@@ -7,8 +7,8 @@ import io
 import logging
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Generator, Iterator, Sequence
-from contextlib import AbstractContextManager, closing
+from collections.abc import Collection, Generator, Iterator, Sequence
+from contextlib import closing
 from itertools import islice
 from typing import IO
 
@@ -16,18 +16,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from fenxr.io.records import encodings, names
+from fenxr.io.records import bounds, encodings, names
+from fenxr.io.records.bounds import PastLimit, size_text
 from fenxr.io.records.cells import matching, plain
-from fenxr.io.records.table import Batch, Table
+from fenxr.io.records.table import BATCH_ROWS, Batch, Opener, Table
 from fenxr.numerics.passes import Array
-
-Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 BLOCK_BYTES = 2**24
 _HEAD_BYTES = 2**18
 _HEAD_ROWS = 200
+_LINES_A_ROW = 10
 # The most lines by which a block grows to reach the end of a quoted cell.
 _QUOTED_LINES = 1000
+_LINE_ENDS = "Check that it is a table, with one record on each line."
 
 
 class Text(Table):
@@ -48,22 +49,30 @@ class Text(Table):
         with closing(self._blocks(_HEAD_BYTES, 0)) as blocks:
             head = next(blocks, b"").decode()
         splits = {delimiter: _split(head, delimiter) for delimiter in ",;\t|"}
+        if max(len(row) for rows, _ in splits.values() for row in [[], *rows]) > bounds.COLUMNS:
+            raise PastLimit(name, "has too many columns", f"{bounds.COLUMNS:,}", _LINE_ENDS)
         self._delimiter = max(splits, key=lambda d: _fitness(splits[d][0], named))
         self.semicolons = self._delimiter == ";"
         rows, ends = splits[self._delimiter]
         self.header, first = names.find_header(rows, named)
         self.sample = rows[first:]
         self._skip = ends[first - 1] if first else 0
+        self._quotes_text = _quotes_text(head.split("\n", self._skip)[-1], self._delimiter)
         # Some programs end every row but the header with a delimiter.
         widths = Counter(len(row) for row in self.sample if not any(row[len(self.header) :]))
         self._width = max([len(self.header), *(width for width, _ in widths.most_common(1))])
 
     def batches(self, positions: Sequence[int]) -> Generator[Batch, None, None]:
-        line = self._skip + 1
+        line, rows = self._skip + 1, 0
         for block in self._blocks(BLOCK_BYTES, self._skip):
             count = block.count(b"\n")
-            yield from self._parse(block, positions, np.arange(line, line + count))
+            for batch in self._parse(block, positions, np.arange(line, line + count)):
+                rows += len(batch.rows) + len(batch.malformed)
+                yield batch
             line += count
+            if line > bounds.BLANK_LINES + _LINES_A_ROW * rows:
+                limit = f"{bounds.BLANK_LINES:,} lines, and {_LINES_A_ROW} for each row"
+                raise PastLimit(self.name, "is nearly all blank lines", limit, "Remove them.")
 
     def _blocks(self, size: int, skip: int) -> Generator[bytes, None, None]:
         """Yield UTF-8 that ends with a line's end, outside quotes."""
@@ -72,14 +81,9 @@ class Text(Table):
         with self._open() as file, io.TextIOWrapper(file, outer) as lines:
             try:
                 for _ in range(skip):
-                    lines.readline()
-                while text := lines.read(size):
-                    parts = [text, lines.readline()]
-                    quotes = sum(part.count('"') for part in parts if '"' in part)
-                    while quotes % 2 and parts[-1] and len(parts) < _QUOTED_LINES:
-                        parts.append(lines.readline())
-                        quotes += parts[-1].count('"')
-                    text = "".join(parts).rstrip("\x1a")
+                    lines.readline(bounds.LINE_BYTES + 1)
+                for text in self._runs(lines, size, skip + 1):
+                    text = text.rstrip("\x1a")
                     text += "" if text.endswith("\n") else "\n"
                     block = text.encode() if self._wide else self._utf8(text.encode("latin-1"))
                     yield block.removeprefix("\ufeff".encode())
@@ -88,6 +92,43 @@ class Text(Table):
                     f"{self.name} is not all in {self._encoding} ({error}). Pass the right "
                     "`encoding`, or save the file as UTF-8."
                 ) from None
+
+    def _runs(self, file: IO[str], size: int, line: int) -> Iterator[str]:
+        """Yield whole lines, about `size` characters or a batch of rows at a time."""
+        parts: list[str] = []
+        first, held, quotes = line, 0, 0
+        while text := file.read(min(size - held, _HEAD_BYTES)):
+            # Only the last line of so short a piece can be past the limit.
+            begun = len(text) - text.rfind("\n") - 1
+            text += file.readline(bounds.LINE_BYTES + 1 - begun)
+            line += text.count("\n")
+            if len(text) - text.rfind("\n") - 1 > bounds.LINE_BYTES:
+                raise self._too_long(line)
+            parts.append(text)
+            held += len(text)
+            quotes += text.count('"') if '"' in text else 0
+            if held >= size or line - first >= BATCH_ROWS:
+                rest = self._rest_of_cell(file, line) if quotes % 2 else ""
+                yield "".join([*parts, rest])
+                line += rest.count("\n")
+                parts, first, held, quotes = [], line, 0, 0
+        if parts:
+            yield "".join(parts)
+
+    def _rest_of_cell(self, file: IO[str], line: int) -> str:
+        """Return the lines up to a closing quote, if one is near. The open one may be a stray."""
+        parts, size = [], 0
+        for at in range(_QUOTED_LINES):
+            parts.append(text := file.readline(bounds.LINE_BYTES + 1))
+            if len(text.removesuffix("\n")) > bounds.LINE_BYTES:
+                raise self._too_long(line + at)
+            size += len(text)
+            if text.count('"') % 2 or not text or size > bounds.LINE_BYTES:
+                break
+        return "".join(parts)
+
+    def _too_long(self, line: int) -> PastLimit:
+        return PastLimit(self.place(line), "is too long", size_text(bounds.LINE_BYTES), _LINE_ENDS)
 
     def _utf8(self, data: bytes) -> bytes:
         if data.isascii():
@@ -127,7 +168,8 @@ class Text(Table):
             pa.csv.ConvertOptions(
                 include_columns=wanted,
                 column_types=dict.fromkeys(wanted, pa.string()),
-                null_values=[""],
+                null_values=["", "NA"] if self._quotes_text else [""],
+                quoted_strings_can_be_null=not self._quotes_text,
                 strings_can_be_null=True,
                 check_utf8=False,
             ),
@@ -165,7 +207,8 @@ class Text(Table):
         """Return which rows have anything in any column, or None if all have."""
         blank = np.ones(len(lines), bool)
         for column in columns:
-            if not column.null_count and b"\n " not in block and not block.startswith(b" "):
+            full = not column.null_count and not (self._quotes_text and b'""' in block)
+            if full and b"\n " not in block and not block.startswith(b" "):
                 return None
             blank &= ~matching(column, r"\S")
             if not blank.any():
@@ -178,6 +221,8 @@ class Text(Table):
         """Keep rows that only lack unused cells at their end, or have empty ones to spare."""
         kept, lines, malformed = [], [], []
         for line, text in uneven:
+            if not text.strip(f" \t{self._delimiter}"):
+                continue
             cells = next(iter(_split(text, self._delimiter)[0]), [text])
             if not any(map(str.strip, cells)):
                 continue
@@ -203,6 +248,13 @@ def _split(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
     except csv.Error:
         pass  # the rows so far are sample enough, and the full read reports the line
     return rows, ends
+
+
+def _quotes_text(rows: str, delimiter: str) -> bool:
+    """Return whether every word is in quotes, as R writes them. A bare NA is then no name."""
+    cells = re.split(f"[\n{delimiter}]", re.sub('"[^"]*"', '"', rows[: 2**15]))[:-1]
+    words = {cell for cell in cells if cell[:1].isalpha()}
+    return '"' in cells and words <= {"NA", "NaN", "Inf", "TRUE", "FALSE"}
 
 
 def _fitness(rows: list[list[str]], named: Collection[str]) -> tuple[int, int, int]:

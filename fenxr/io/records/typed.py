@@ -1,60 +1,81 @@
-"""Tables whose cells have types: Parquet files, spreadsheets and DataFrames."""
+"""Tables whose cells have types: Parquet files and DataFrames."""
 
 from __future__ import annotations
 
-import datetime as dt
-import re
-import warnings
-from collections.abc import Collection, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager
-from itertools import islice
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
 from typing import Any
-from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from fenxr.io.records import names
-from fenxr.io.records.cells import plain
-from fenxr.io.records.table import BATCH_ROWS, Batch, Table
-from fenxr.io.records.text import Opener
+from fenxr.io.records import bounds, names, pages
+from fenxr.io.records.cells import as_text, plain
+from fenxr.io.records.table import BATCH_ROWS, Batch, Opener, Table, partition
+
+_BATCH_BYTES = 2**26
 
 
 class Parquet(Table):
     def __init__(self, name: str, opener: Opener) -> None:
         super().__init__(name)
         self._open = opener
-        with opener() as file, pq.ParquetFile(file) as parquet:
-            stored = parquet.schema_arrow.names
-            odd = [n for n in stored if _needs_sample(n)]
-            head = next(parquet.iter_batches(20, columns=odd), None) if odd else None
-        # A partitioned data set keeps a column in the names of its folders: date=2024-03-31.
-        folders = re.findall(r"([^/\\=]+)=([^/\\]*)(?=[/\\])", name)
-        self._constants = {key: unquote(value) for key, value in folders if key not in stored}
-        self.header = [*stored, *self._constants]
-        rows = [] if head is None else head.to_pylist()
-        self.sample = [[_text(row.get(name)) for name in self.header] for row in rows]
+        with opener() as file, pages.open_checked(name, file) as parquet:
+            schema = parquet.schema_arrow
+        self._constants = {k: v for k, v in partition(name).items() if k not in schema.names}
+        self.header = [*schema.names, *self._constants]
+        self._nested = {field.name for field in schema if pa.types.is_nested(field.type)}
+        odd = [n for n in schema.names if _needs_sample(n) and n not in self._nested]
+        if odd:
+            with closing(self._parts(odd, 20)) as parts:
+                head = next(parts, pa.table({}))
+            for column in head.columns:
+                bounds.check_cells(name, column)
+            rows = head.to_pylist()
+            self.sample = [[as_text(row.get(name)) for name in self.header] for row in rows]
 
     def batches(self, positions: Sequence[int]) -> Generator[Batch, None, None]:
         wanted, row = [self.header[at] for at in positions], 1
+        if nested := self._nested.intersection(wanted):
+            raise _nested(min(nested), self.name)
         stored = [name for name in wanted if name not in self._constants]
-        with (
-            self._open() as file,
-            pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False) as parquet,
-        ):
-            for batch in parquet.iter_batches(BATCH_ROWS, columns=stored, use_threads=False):
-                columns = [
-                    batch[name] if name in stored else pa.repeat(self._constants[name], len(batch))
-                    for name in wanted
-                ]
-                yield Batch(_plain(columns, wanted, self.name), np.arange(row, row + len(batch)))
-                row += len(batch)
+        for part in self._parts(stored, BATCH_ROWS):
+            columns = [
+                part[name] if name in stored else pa.repeat(self._constants[name], len(part))
+                for name in wanted
+            ]
+            yield Batch(_plain(columns, wanted, self.name), np.arange(row, row + len(part)))
+            row += len(part)
+
+    def _parts(self, stored: list[str], rows: int) -> Generator[pa.Table, None, None]:
+        """Yield about `rows` at a time, in steps so short that no repeated text fills memory."""
+        with self._open() as file, pages.open_checked(self.name, file) as parquet:
+            fields = [field for field in parquet.schema_arrow if field.name in stored]
+            # Categories are checked, but stay packed while they are read.
+            packed = [field.name for field in fields if pa.types.is_dictionary(field.type)]
+            pages.row_bytes(self.name, file, parquet, packed)
+            width = pages.row_bytes(self.name, file, parquet, set(stored) - set(packed))
+            step = min(max(_BATCH_BYTES // width, 1), rows)
+            yield from _gathered(parquet.iter_batches(step, None, stored, use_threads=False), rows)
+
+
+def _gathered(batches: Iterator[pa.RecordBatch], rows: int) -> Iterator[pa.Table]:
+    held, count, size = [], 0, 0
+    for batch in batches:
+        held.append(batch)
+        count, size = count + len(batch), size + batch.get_total_buffer_size()
+        if count >= rows or size >= _BATCH_BYTES:
+            yield pa.Table.from_batches(held)
+            held, count, size = [], 0, 0
+    if count:
+        yield pa.Table.from_batches(held)
 
 
 class Frame(Table):
     """A pandas DataFrame, or a Dask one, which is computed a partition at a time."""
+
+    is_file = False
 
     def __init__(self, name: str, frame: Any) -> None:
         super().__init__(name)
@@ -69,7 +90,7 @@ class Frame(Table):
             head = frame.partitions[0].compute().head(rows) if rows else make_meta(frame)
         self.header = [str(name) for name in (*head.columns, *_levels(head))]
         columns = [_series(head, at) for at in range(len(self.header))]
-        self.sample = [[_text(cell) for cell in row] for row in zip(*columns, strict=True)]
+        self.sample = [[as_text(cell) for cell in row] for row in zip(*columns, strict=True)]
 
     def batches(self, positions: Sequence[int]) -> Generator[Batch, None, None]:
         frame, row = self._frame, 1
@@ -82,71 +103,6 @@ class Frame(Table):
                 columns = [_arrow(_series(piece, at)) for at in positions]
                 yield Batch(_plain(columns, wanted, self.name), np.arange(row, row + len(piece)))
                 row += len(piece)
-
-
-class Sheet(Table):
-    def __init__(
-        self, name: str, opener: Opener, title: str, head: list[list[str]], named: Collection[str]
-    ) -> None:
-        super().__init__(f"{name}, sheet {title!r}")
-        self._open, self._title = opener, title
-        self.header, self._skip = names.find_header(head, named)
-        self.sample = head[self._skip :]
-
-    def batches(self, positions: Sequence[int]) -> Generator[Batch, None, None]:
-        with _workbook(self._open) as book:
-            rows = islice(enumerate(_rows(book[self._title]), 1), self._skip, None)
-            filled = (
-                (number, [row[at] if at < len(row) else None for at in positions])
-                for number, row in rows
-                if any(_text(cell).strip() for cell in row)
-            )
-            while part := _quietly(filled, BATCH_ROWS // 8):
-                numbers, cells = zip(*part, strict=True)
-                columns = [
-                    pa.array([_text(cell) for cell in column], pa.string())
-                    for column in zip(*cells, strict=True)
-                ]
-                yield Batch(columns, np.array(numbers))
-
-
-def sheets(name: str, opener: Opener, named: Collection[str]) -> list[Table]:
-    with _workbook(opener) as book:
-        heads = {sheet.title: _quietly(_rows(sheet), 200) for sheet in book.worksheets}
-    return [
-        Sheet(name, opener, title, [[_text(cell) for cell in row] for row in head], named)
-        for title, head in heads.items()
-    ]
-
-
-@contextmanager
-def _workbook(opener: Opener) -> Iterator[Any]:
-    import openpyxl
-
-    with opener() as file:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        with closing(book):
-            yield book
-
-
-def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
-    # Some programs record a wrong size, and rows beyond it would be lost.
-    sheet.reset_dimensions()
-    return sheet.iter_rows(values_only=True)
-
-
-def _quietly(rows: Iterator[Any], count: int) -> list[Any]:
-    """Take rows without openpyxl's remarks on styles and extensions."""
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return list(islice(rows, count))
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, dt.timedelta):
-        minutes, seconds = divmod(round(cell.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return "" if cell is None else str(cell)
 
 
 def _needs_sample(name: str) -> bool:
@@ -176,12 +132,19 @@ def _arrow(series: pd.Series) -> pa.Array | pa.ChunkedArray:
         return pa.array(series, from_pandas=True)
     # As text, each of a mixed column's cells keeps its own kind and its own offset.
     return pa.array(
-        series.map(_text, na_action="ignore").astype(object), pa.string(), from_pandas=True
+        series.map(as_text, na_action="ignore").astype(object), pa.string(), from_pandas=True
     )
 
 
 def _plain(columns: list[Any], wanted: list[str], name: str) -> list[pa.Array]:
     for column, title in zip(columns, wanted, strict=True):
         if pa.types.is_nested(column.type):
-            raise TypeError(f"{title!r} in {name} holds {column.type}. Choose a plain column.")
+            raise _nested(title, name)
+        # Other text is in memory already, but categories are about to be spelled out.
+        if pa.types.is_dictionary(column.type):
+            bounds.check_cells(name, column)
     return [plain(column) for column in columns]
+
+
+def _nested(title: str, name: str) -> TypeError:
+    return TypeError(f"{title!r} in {name} holds lists or structs. Choose a plain column.")

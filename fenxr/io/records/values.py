@@ -12,9 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fenxr.io.records.cells import distinct, floats, is_number, matching, trimmed
+from fenxr.io.records.nodes import MARKERS
 from fenxr.numerics.passes import Array
 
-_BLANKS = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"}
+# A formula that failed, such as #DIV/0!, is a bad value rather than a missing one.
+_BLANKS = {"", "-", "na", "none", *(m.lower() for m in MARKERS if not m.endswith(("!", "?")))}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 

@@ -93,7 +93,8 @@ def test_a_later_file_settles_the_order_of_dates(save):
 
 
 def test_ids_match_however_they_are_written(save):
-    paths = [save(f"{HEADER}\n{n},2,2017-03-30\n", f"{n}.csv") for n in ("16", "016", "16.0")]
+    ids = enumerate(["16", "016", "16.0"])
+    paths = [save(f"{HEADER},ride\n{n},2,2017-03-30,{ride}\n", f"{n}.csv") for ride, n in ids]
     flows = from_records(
         [*paths, frame()[:1].assign(origin=16.0, destination=2, time="2017-03-30")]
     )

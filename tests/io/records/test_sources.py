@@ -1,8 +1,6 @@
 import gzip
-import io
 import json
 import logging
-import zipfile
 
 import dask.dataframe as dd
 import numpy as np
@@ -11,17 +9,9 @@ import pandas as pd
 import pytest
 
 from fenxr import from_records
-from tests.io.records.trips import CELLS, CLEAN, HEADER, LINES, ROWS, cells, frame
+from tests.io.records.trips import CELLS, CLEAN, HEADER, LINES, ROWS, cells, frame, zipped
 
 STATIONS = "id,name,latitude,online date\n1,Elm,41.9,2013-06-28\n"
-
-
-def zipped(members):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
 
 
 def test_the_result_is_labelled_and_says_what_was_chosen(save, caplog):

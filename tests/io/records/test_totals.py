@@ -50,6 +50,7 @@ def test_every_trip_is_in_its_cell_or_accounted_for(files, minutes, day_start, l
     ):
         for number, (trips, order, form) in enumerate(files):
             table = pd.DataFrame(trips, columns=["from", "to", "time", "trips"]).iloc[:, order]
+            table["vehicle"] = number  # or two files could be copies
             if form == "P":
                 table.to_parquet(f"{folder}/{number}.parquet")
             else:

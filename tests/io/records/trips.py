@@ -1,5 +1,8 @@
 """A few trips, and a plain view of flows to compare with what is expected."""
 
+import io
+import zipfile
+
 import numpy as np
 import pandas as pd
 
@@ -21,6 +24,14 @@ CELLS = {
 
 def frame():
     return pd.DataFrame(ROWS, columns=HEADER.split(",")).astype({"time": "M8[us]"})
+
+
+def zipped(members, method=zipfile.ZIP_DEFLATED, level=None):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", method, compresslevel=level) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
 
 
 def cells(flows):
