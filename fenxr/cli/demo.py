@@ -13,9 +13,8 @@ import xarray as xr
 
 import fenxr
 from fenxr.cli.console import Command, say
-from fenxr.io.atomic import Target
-from fenxr.io.export import check_file
 from fenxr.io.flows import write_flows
+from fenxr.io.target import Target
 
 _HIDDEN = 0.4
 
@@ -37,7 +36,7 @@ _HIDDEN = 0.4
 )
 def demo(data: str, report: str) -> None:
     """Hide some of a city's flows, fit the rest, measure the error, and write a report."""
-    check_file(_free_name(report), overwrite=False)
+    Target(_free_name(report)).check_file(overwrite=False)
     flows = getattr(fenxr.datasets, data)()
     sizes = flows.sizes
     click.echo(flows.attrs.get("credit", "A simulated city: none of these trips is real."))

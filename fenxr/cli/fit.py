@@ -12,9 +12,8 @@ from fenxr.cli.console import Command, print_json, say
 from fenxr.cli.options import Given
 from fenxr.cli.paths import keep_apart
 from fenxr.cli.sources import Data
-from fenxr.io.atomic import Target
-from fenxr.io.checkpoint import Checkpoint
-from fenxr.io.export import check_file
+from fenxr.io.checkpoint import checkpointing
+from fenxr.io.target import Target
 
 
 @click.command(cls=Command)
@@ -48,7 +47,7 @@ def fit(
     data.require("records", "zarr", "netcdf")
     inputs = [*paths, fitting.get("init")]
     keep_apart("--out", out, inputs)
-    Target(out).check_writable(overwrite)
+    Target(out).check_store(overwrite)
     if checkpoint := fitting.get("checkpoint"):
         keep_apart("--checkpoint", checkpoint, inputs)
         _check_checkpoint(checkpoint, out)
@@ -56,7 +55,7 @@ def fit(
         keep_apart("--report", report, [*inputs, checkpoint])
         if f"{Target(report).path}/".startswith(f"{Target(out).path}/"):
             raise click.UsageError(f"--report {report!r} is in --out. Put it beside the model.")
-        check_file(report, overwrite)
+        Target(report).check_file(overwrite)
     if "init" in fitting:
         fitting["init"] = fenxr.load(fitting["init"])
     with cluster.place(**running) as place, data.opened(place) as flows:
@@ -75,4 +74,5 @@ def fit(
 def _check_checkpoint(checkpoint: str, out: str) -> None:
     if f"{Target(checkpoint).path}/".startswith(f"{Target(out).path}/"):
         raise click.UsageError(f"--checkpoint {checkpoint!r} is in --out. Put it beside the model.")
-    Checkpoint(checkpoint, {})  # Opening it refuses a file that is no checkpoint.
+    with checkpointing(checkpoint, {}):  # Opening it refuses a file that is no checkpoint.
+        pass

@@ -17,11 +17,11 @@ from fenxr.cli.paths import keep_apart
 from fenxr.cli.sources import Data
 from fenxr.io import export
 from fenxr.io.attrs import revived
-from fenxr.io.atomic import Target
 from fenxr.io.flows import write_flows
 from fenxr.io.inputs import naming_unreadable_days
 from fenxr.io.layout import ROLES, Layout
 from fenxr.io.opening import open_flows
+from fenxr.io.target import Target
 
 #: The options that say how records map onto a model's slots. Those that pick days are not here.
 _INHERITED = ("freq", "kind", "day_start", "hours", "tz")
@@ -63,9 +63,9 @@ def impute(
     data.require("records", "zarr", "netcdf")
     keep_apart("--out", out, [model_path, *paths])
     if to_zarr:
-        Target(out).check_writable(overwrite)
+        Target(out).check_store(overwrite)
     else:
-        export.check_file(out, overwrite)
+        Target(out).check_file(overwrite)
     if data.kind == "records":
         data = like_training(data, model._layout)
     with cluster.place(**running) as place:

@@ -9,8 +9,8 @@ from fenxr.cli.console import Command, print_json, say
 from fenxr.cli.options import Given
 from fenxr.cli.paths import keep_apart
 from fenxr.cli.sources import Data
-from fenxr.io.atomic import Target
 from fenxr.io.layout import Layout
+from fenxr.io.target import Target
 
 
 @click.command(cls=Command)
@@ -32,7 +32,7 @@ def ingest(
     data = Data.of(paths, records, {})
     data.require("records")
     keep_apart("--out", out, paths)
-    Target(out).check_writable(overwrite or append)
+    Target(out).check_store(overwrite or append)
     flows = data.ingest(out, append=append, overwrite=overwrite)
     say(f"Wrote {out}")
     if as_json:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import click
 
-from fenxr.io.atomic import Target
+from fenxr.io.target import Target
 
 
 def keep_apart(flag: str, output: str, inputs: Iterable[str | None]) -> None:
@@ -17,7 +17,8 @@ def keep_apart(flag: str, output: str, inputs: Iterable[str | None]) -> None:
         source = Target(name)
         if source.fs.protocol != out.fs.protocol:
             continue
-        matches = [source.path] if source.fs.exists(source.path) else source.fs.glob(source.path)
+        is_pattern = source.local and not source.fs.exists(source.path)
+        matches = source.fs.glob(source.path) if is_pattern else []
         for path in matches or [source.path]:
             # A store may sit in a folder of records, but a table there would be read as records.
             nested = _within(out.path, path, out.local) and (

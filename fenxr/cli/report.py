@@ -11,7 +11,7 @@ from fenxr.cli.impute import like_training, opened_for
 from fenxr.cli.options import Given
 from fenxr.cli.paths import keep_apart
 from fenxr.cli.sources import Data
-from fenxr.io.export import check_file
+from fenxr.io.target import Target
 
 
 @click.command(cls=Command)
@@ -46,7 +46,7 @@ def report(
         data.require("records", "zarr", "netcdf")
         data = like_training(data, model._layout) if data.kind == "records" else data
     keep_apart("--out", out, [model_path, *paths])
-    check_file(out, overwrite)
+    Target(out).check_file(overwrite)
     with cluster.place(**running) as place:
         if data is None:
             model.report(out, overwrite=overwrite)

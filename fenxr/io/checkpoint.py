@@ -6,14 +6,15 @@ import hashlib
 import json
 import os
 import zipfile
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from fenxr.io.atomic import PathLike, Target
+from fenxr.io.commit import Writer, writing
 from fenxr.io.packing import pack, unpack
+from fenxr.io.target import PathLike, Target
 from fenxr.numerics.passes import Array, T, leaves
 
 FORMAT_VERSION = 1
@@ -27,32 +28,43 @@ def digest(value: Any) -> str:
     return hashed.hexdigest()[:16]
 
 
+@contextmanager
+def checkpointing(path: PathLike | None, settings: Mapping[str, Any]) -> Iterator[Checkpoint]:
+    """Hold a checkpoint for a whole fit, so that two fits never take turns at one file."""
+    if path is None:
+        yield Checkpoint(None, settings)
+        return
+    target = Target(path)
+    if target.local and os.path.isdir(target.path) and not os.listdir(target.path):
+        os.rmdir(target.path)
+    with writing(path, overwrite=True, is_file=True) as writer:
+        yield Checkpoint(writer, settings)
+
+
 class Checkpoint:
-    """Named states of one fit. Without a path it keeps nothing.
+    """Named states of one fit. Without a writer it keeps nothing.
 
     `settings` are what the fit depends on, as JSON. A file with other settings is refused.
     """
 
-    def __init__(self, path: PathLike | None, settings: Mapping[str, Any]) -> None:
-        self._target = None if path is None else Target(path)
+    def __init__(self, writer: Writer | None, settings: Mapping[str, Any]) -> None:
+        self._writer = writer
         self._arrays: dict[str, Array] = {}
         self._found: dict[str, Any] | None = None
         self._settings: dict[str, Any] = {}
-        if self._target is not None and self._target.fs.exists(self._target.path):
-            self._read(self._target)
-        elif self._target is not None and self._target.local:
-            os.makedirs(os.path.dirname(self._target.path), exist_ok=True)
+        if writer is not None and writer.target.fs.exists(writer.target.path):
+            self._read(writer.target)
         self.require({"format version": FORMAT_VERSION, **settings})
 
     def require(self, settings: Mapping[str, Any]) -> None:
         """Add to the settings, and refuse a file whose own differ."""
         self._settings |= json.loads(json.dumps(settings))
-        if self._target is None or self._found is None:
+        if self._writer is None or self._found is None:
             return
         if cause := _difference(self._found, self._settings):
             raise ValueError(
-                f"The checkpoint {self._target.name!r} is from a fit with {cause}. Repeat that "
-                "fit's call to resume it, or delete the checkpoint to start anew."
+                f"The checkpoint {self._writer.target.name!r} is from a fit with {cause}. Repeat "
+                "that fit's call to resume it, or delete the checkpoint to start anew."
             )
 
     def get(self, name: str, kind: type[T]) -> T | None:
@@ -60,29 +72,23 @@ class Checkpoint:
         return unpack(kind, self._arrays, name) if stored else None
 
     def put(self, **states: tuple) -> None:
-        if (target := self._target) is None:
+        if (writer := self._writer) is None:
             return
         for name, state in states.items():
             kept = {k: v for k, v in self._arrays.items() if not k.startswith(f"{name}.")}
             self._arrays = kept | pack(state, name)
         arrays: dict[str, Any] = {"settings": json.dumps(self._settings), **self._arrays}
         try:
-            _replace(target, arrays)
+            with writer.file() as file:
+                np.savez(file, **arrays)
         except OSError as error:
             error.add_note(
-                f"The checkpoint {target.name!r} could not be written. Any earlier one is intact, "
-                "and the same call resumes from it."
+                f"The checkpoint {writer.target.name!r} could not be written. Any earlier one is "
+                "intact, and the same call resumes from it."
             )
             raise
 
     def _read(self, target: Target) -> None:
-        if target.fs.isdir(target.path):
-            if target.fs.ls(target.path):
-                raise IsADirectoryError(
-                    f"The checkpoint {target.name!r} is a folder. Give the path of a file."
-                )
-            target.fs.rmdir(target.path)
-            return
         try:
             with target.fs.open(target.path, "rb") as file, np.load(file) as stored:
                 self._arrays = dict(stored)
@@ -92,21 +98,6 @@ class Checkpoint:
                 f"{target.name!r} is not a fenxr checkpoint, or is damaged. Delete it to start "
                 "anew, or choose another path."
             ) from error
-
-
-def _replace(target: Target, arrays: dict[str, Any]) -> None:
-    partial = f"{target.path}.partial"
-    try:
-        with target.fs.open(partial, "wb") as file:
-            np.savez(file, **arrays)
-            if target.local:
-                file.flush()
-                os.fsync(file.fileno())
-        (os.replace if target.local else target.fs.mv)(partial, target.path)
-    except BaseException:
-        with suppress(OSError):
-            target.fs.rm_file(partial)
-        raise
 
 
 def _difference(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> str | None:

@@ -6,12 +6,11 @@ import gzip
 import math
 import os
 import unicodedata
-import uuid
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack
 from itertools import chain, product
-from typing import IO, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -22,7 +21,8 @@ import pyarrow.parquet
 import xarray as xr
 
 from fenxr.execution import tiling
-from fenxr.io.atomic import PathLike, Target
+from fenxr.io.commit import staged_file
+from fenxr.io.target import PathLike
 
 Format = Literal["zarr", "parquet", "csv", "csv.gz"]
 FORMATS: tuple[Format, ...] = ("zarr", "parquet", "csv", "csv.gz")
@@ -47,39 +47,6 @@ def tiled(flows: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray:
         return flows
     lengths = *tiling.tile_shape(tuple(flows.sizes.get(dim, 1) for dim in dims)), -1, -1
     return flows.chunk({d: n for d, n in zip(dims, lengths, strict=True) if d in flows.dims})
-
-
-def check_file(path: PathLike, overwrite: bool) -> None:
-    """Refuse a path at which a file cannot, or may not, be written."""
-    target = Target(path)
-    if target.fs.isdir(target.path):
-        raise IsADirectoryError(f"{target.name!r} is a folder. Give the path of a file.")
-    if target.fs.exists(target.path) and not overwrite:
-        raise FileExistsError(
-            f"{target.name!r} exists already. Choose another path, or overwrite it with "
-            "overwrite=True."
-        )
-    target.prepare_folder()
-
-
-@contextmanager
-def staged_file(path: PathLike, overwrite: bool) -> Iterator[IO[bytes]]:
-    """Yield a file to write to, and put it at `path` if all goes well."""
-    check_file(path, overwrite)
-    target = Target(path)
-    partial = f"{target.path}.fenxr-partial-{uuid.uuid4().hex[:8]}"
-    try:
-        with target.fs.open(partial, "wb") as file:
-            yield file
-            if target.local:
-                file.flush()
-                os.fsync(file.fileno())
-        check_file(path, overwrite)
-        (os.replace if target.local else target.fs.mv)(partial, target.path)
-    except BaseException:
-        with suppress(OSError):
-            target.fs.rm_file(partial)
-        raise
 
 
 def write_table(

@@ -9,8 +9,9 @@ from typing import Literal
 import xarray as xr
 import zarr
 
-from fenxr.io.atomic import PathLike, Target
+from fenxr.io.flows import open_store
 from fenxr.io.store import VERSION_KEY
+from fenxr.io.target import PathLike, Target
 
 Kind = Literal["model", "zarr", "netcdf", "records"]
 
@@ -23,7 +24,8 @@ def kind_of(path: PathLike) -> Kind:
     target = Target(path)
     if (url := target.locate()) is not None:
         with _reading(target, "a Zarr group"):
-            return "model" if VERSION_KEY in zarr.open_group(url, mode="r").attrs else "zarr"
+            group = zarr.open_group(target.zarr_store(url, read_only=True), mode="r")
+            return "model" if VERSION_KEY in group.attrs else "zarr"
     if not target.fs.exists(target.path):
         if any(mark in target.name for mark in "*?["):
             return "records"
@@ -51,8 +53,7 @@ def open_flows(path: PathLike, variable: str | None = None) -> Iterator[xr.DataA
     target = Target(path)
     if (url := target.locate()) is not None:
         with _reading(target, "a Zarr store of labelled arrays"):
-            # Without consolidated metadata xarray would warn, and fall back to this.
-            dataset = xr.open_zarr(url, consolidated=None if _consolidated(url) else False)
+            dataset = open_store(target, url)
     else:
         with _reading(target, "netCDF"):
             source = target.path if target.local else target.fs.open(target.path)
@@ -80,10 +81,6 @@ def _pick(dataset: xr.Dataset, variable: str | None, name: str) -> xr.DataArray:
     if len(candidates) > 1:
         raise ValueError(f"{name!r} has the variables {candidates}. Choose one with variable=.")
     return dataset[candidates[0]]
-
-
-def _consolidated(url: str) -> bool:
-    return zarr.open_group(url, mode="r").metadata.consolidated_metadata is not None
 
 
 def _engine(target: Target) -> str | None:

@@ -4,23 +4,25 @@ from __future__ import annotations
 
 import json
 import zlib
-from collections.abc import Hashable
 from importlib.metadata import version
 from typing import Any
+from zoneinfo import ZoneInfoNotFoundError
 
 import numpy as np
 import xarray as xr
 import zarr
 
-from fenxr.io import coords
-from fenxr.io.atomic import PathLike, Target
+from fenxr.io import coords, version1
+from fenxr.io.commit import staged_store
 from fenxr.io.fitted import Fitted
 from fenxr.io.layout import Layout
 from fenxr.io.packing import pack, unpack
+from fenxr.io.tags import tagged, tagged_attrs, untagged
+from fenxr.io.target import PathLike, Target
 from fenxr.io.writing import consolidating, storable
 from fenxr.numerics.passes import Array
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION_KEY = "fenxr_format_version"
 
 #: The arrays in the root, where plain xarray finds them. The rest are in the group "state".
@@ -32,24 +34,30 @@ _ROOT: dict[str, tuple[str, tuple[str, ...]]] = {
     "fit.history.gradient_norm": ("gradient_norm", ("iteration",)),
     "fit.history.passes": ("passes", ("iteration",)),
 }
+_NAMES = ("names", "dims", "unlabelled", "name")
+#: Zarr would leave out a chunk of only NaN, and return a NaN of other bits than the checksum's.
+_WRITING: dict[str, Any] = {"zarr_format": 3, "write_empty_chunks": True}
+
+
+def check_storable(layout: Layout) -> None:
+    """Refuse labels that would not come back from a store as they are."""
+    arrays, described = _describe(layout)
+    restored = _layout(arrays, json.loads(json.dumps(described)))
+    for name, variable in layout.coords.variables.items():
+        if not coords.same(variable, restored.coords.variables[name]):
+            raise _refusal(name, "its labels would change. Use text, numbers, dates or times")
 
 
 def write(path: PathLike, fitted: Fitted, layout: Layout, overwrite: bool) -> None:
     packed = pack(fitted, "fit")
-    arrays = {key: array for key, array in packed.items() if array.ndim}
-    specs = {}
-    for i, (name, variable) in enumerate(layout.coords.variables.items()):
-        arrays[f"coordinate.{i}"], specs[str(name)] = coords.encode(variable)
+    labels, described = _describe(layout)
+    arrays = {key: array for key, array in packed.items() if array.ndim} | labels
     manifest = json.dumps(
         {
             "numbers": {key: array.item() for key, array in packed.items() if not array.ndim},
+            "dtypes": {key: array.dtype.str for key, array in packed.items()},
             "checksums": {key: _checksum(array) for key, array in arrays.items()},
-            "coordinates": specs,
-            "names": layout.names,
-            "dims": layout.dims,
-            "unlabelled": layout.unlabelled,
-            "name": layout.name if layout.name is None else str(layout.name),
-            "attrs": coords.plain_attrs(layout.coords.attrs),
+            **described,
         }
     )
     root = xr.Dataset(
@@ -67,18 +75,17 @@ def write(path: PathLike, fitted: Fitted, layout: Layout, overwrite: bool) -> No
         },
     )
     state = xr.Dataset({key: (_axes(key, array), array) for key, array in arrays.items()})
-    with Target(path).staged(overwrite) as url, consolidating():
-        state.to_zarr(url, group="state", zarr_format=3, consolidated=False)
-        storable(root).to_zarr(url, mode="a", zarr_format=3)
-
-
-def is_model(path: PathLike) -> bool:
-    url = Target(path).locate()
-    return url is not None and VERSION_KEY in zarr.open_group(url, mode="r").attrs
+    with staged_store(path, overwrite) as store, consolidating():
+        state.to_zarr(store, group="state", consolidated=False, **_WRITING)
+        storable(root).to_zarr(store, mode="a", **_WRITING)
 
 
 def read(path: PathLike) -> tuple[Fitted, Layout]:
     target = Target(path)
+    return target.consistently(lambda: _read(target))
+
+
+def _read(target: Target) -> tuple[Fitted, Layout]:
     if (url := target.locate()) is None:
         if target.fs.exists(target.path):
             raise ValueError(
@@ -87,12 +94,17 @@ def read(path: PathLike) -> tuple[Fitted, Layout]:
             )
         raise FileNotFoundError(f"There is no model at {target.name!r}.")
     try:
-        group = zarr.open_group(url, mode="r", use_consolidated=False)
+        group = zarr.open_group(target.zarr_store(url, read_only=True), mode="r")
         found: Any = group.attrs.get(VERSION_KEY)
-        if found == FORMAT_VERSION:
+        if found in range(1, FORMAT_VERSION + 1):
             return _read_group(group)
-    except (PermissionError, MemoryError):
+    except (PermissionError, MemoryError, Warning):
         raise
+    except (ImportError, ZoneInfoNotFoundError) as error:
+        package = getattr(error, "name", None) or "tzdata"
+        raise ImportError(
+            f"The labels of the model at {target.name!r} need {package}. Install or upgrade it."
+        ) from error
     except Exception as error:
         # A broken chunk or document can fail in any of the codecs' and parsers' own ways.
         raise ValueError(
@@ -105,7 +117,7 @@ def read(path: PathLike) -> tuple[Fitted, Layout]:
             "with `xarray.open_zarr`."
         )
     raise ValueError(
-        f"The model at {target.name!r} has format version {found}, and this fenxr reads version "
+        f"The model at {target.name!r} has format version {found}, and this fenxr reads up to "
         f"{FORMAT_VERSION}. It was saved by a newer fenxr: upgrade to open it."
     )
 
@@ -122,18 +134,43 @@ def _read_group(group: Any) -> tuple[Fitted, Layout]:
         # Zarr reads a lost chunk as its fill value, without complaint.
         if _checksum(arrays[key]) != checksum:
             raise ValueError(f"{name!r} does not match its checksum")
-    variables: dict[Hashable, xr.Variable] = {
-        name: coords.decode(arrays[f"coordinate.{i}"], spec)
-        for i, (name, spec) in enumerate(manifest["coordinates"].items())
+    if group.attrs[VERSION_KEY] == 1:
+        manifest = version1.upgraded(manifest, arrays, group)
+    # xarray chooses how a type is stored, and not all of its releases choose alike.
+    arrays |= {key: arrays[key].astype(dtype) for key, dtype in manifest["dtypes"].items()}
+    return unpack(Fitted, arrays, "fit"), _layout(arrays, manifest)
+
+
+def _describe(layout: Layout) -> tuple[dict[str, Array], dict[str, Any]]:
+    """Return a layout as arrays, and as its part of the manifest."""
+    arrays, specs = {}, []
+    for i, (name, variable) in enumerate(layout.coords.variables.items()):
+        try:
+            arrays[f"coordinate.{i}"], spec = coords.encode(variable)
+            specs.append({"name": tagged(name), **spec})
+        except TypeError as error:
+            raise _refusal(name, str(error)) from None
+    try:
+        names = {key: tagged(getattr(layout, key)) for key in _NAMES}
+    except TypeError as error:
+        raise TypeError(f"A name of the flows cannot be stored with a model: {error}.") from None
+    return arrays, {"coordinates": specs, **names, "attrs": tagged_attrs(layout.coords.attrs)}
+
+
+def _layout(arrays: dict[str, Array], manifest: dict[str, Any]) -> Layout:
+    variables = {
+        untagged(spec["name"]): coords.decode(arrays[f"coordinate.{i}"], spec)
+        for i, spec in enumerate(manifest["coordinates"])
     }
-    layout = Layout.build(
-        manifest["names"],
-        tuple(manifest["dims"]),
-        xr.Dataset(coords=variables, attrs=manifest["attrs"]),
-        tuple(manifest["unlabelled"]),
-        manifest["name"],
+    labels = xr.Dataset(coords=variables, attrs=untagged(manifest["attrs"]))
+    return Layout.build(coords=labels, **{key: untagged(manifest[key]) for key in _NAMES})
+
+
+def _refusal(name: Any, reason: str) -> TypeError:
+    return TypeError(
+        f"The coordinate {name!r} cannot be stored with a model: {reason}, or leave it out with "
+        f"`drop_vars([{name!r}])`."
     )
-    return unpack(Fitted, arrays, "fit"), layout
 
 
 def _axes(key: str, array: Array) -> list[str]:

@@ -17,7 +17,7 @@ from distributed import Client
 from tqdm.auto import tqdm
 
 import fenxr
-from fenxr.io.atomic import Target
+from fenxr.io.target import Target
 from tests.planted import fit, planted
 
 TIMEOUT = 60
@@ -139,9 +139,8 @@ def save_killed_at_step(source, path, step):
     def counted(function):
         return lambda *args, **kwargs: die() if next(steps) == step else function(*args, **kwargs)
 
-    for name in ("_flush", "_remove"):
+    for name in ("move", "swap", "remove_files"):
         setattr(Target, name, counted(getattr(Target, name)))
-    os.rename, os.rmdir = counted(os.rename), counted(os.rmdir)
     model.save(path, overwrite=True)
 
 

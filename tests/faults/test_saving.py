@@ -31,10 +31,10 @@ def test_a_save_killed_at_any_stage_leaves_the_old_model_or_the_new(saved, tmp_p
         path = shutil.copytree(saved / "old", tmp_path / str(step) / "model")
         assert exit_code(children.save_killed_at_step, saved / "new", path, step) == -signal.SIGKILL
         days.append(fenxr.load(path).core.sizes["day"])
-        if days.count(NEW_DAYS) == 2:  # the second is in the middle of deleting the old one
+        if days.count(NEW_DAYS) == 2:  # the second is in the middle of tidying up
             break
     assert days == [OLD_DAYS] * (len(days) - 2) + [NEW_DAYS] * 2
-    assert len(days) > 4
+    assert len(days) > 3
 
 
 @pytest.mark.parametrize("step", [0, 4])
@@ -47,19 +47,19 @@ def test_the_next_save_clears_what_a_killed_one_left(saved, path, step):
     assert_same_fit(fenxr.load(path), model, atol=0)
 
 
-@pytest.mark.parametrize("size", [200, 3000])
+@pytest.mark.parametrize("size", [300, 3000])
 def test_a_half_written_store_is_never_read_as_whole(saved, tmp_path, size):
     path = tmp_path / "model"
     code = exit_code(children.save_killed_by_file_size, saved / "new", path, size)
     assert code == -signal.SIGXFSZ
     with pytest.raises(FileNotFoundError):
         fenxr.load(path)
-    (partial,) = tmp_path.iterdir()
+    (partial,) = tmp_path.glob("*partial*")
     with pytest.raises(ValueError, match=r"incomplete|not a fenxr model"):
         fenxr.load(partial)
 
 
-@pytest.mark.parametrize("size", [200, 3000])
+@pytest.mark.parametrize("size", [300, 3000])
 def test_a_full_disk_leaves_the_old_model(saved, path, size):
     assert exit_code(children.save_on_a_full_disk, saved / "new", path, size) == 0
     assert_same_fit(fenxr.load(path), fenxr.load(saved / "old"), atol=0)

@@ -3,12 +3,15 @@ import socket
 import subprocess
 import sys
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 
 import fsspec
 import pytest
 import xarray as xr
 
 import fenxr
+from benchmarks.stress import stored_days, trips
+from fenxr.io.target import Target
 from tests.faults.children import wait_until
 from tests.faults.stores import stored
 from tests.planted import assert_close, assert_same_fit, fit, planted
@@ -98,3 +101,33 @@ def test_a_checkpoint_at_a_url_resumes(bucket):
     assert_same_fit(fit(planted(), checkpoint=url, callback=records.append), fit(planted()))
     assert records[0]["iteration"] == 3
     assert names(bucket) == {"fit.npz"}
+
+
+def test_racing_appends_all_arrive(bucket):
+    def append(day):
+        fenxr.from_records(trips(day), out=f"{bucket}/flows.zarr", append=day > 0)
+
+    append(0)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(append, (1, 2)))
+    assert stored_days(bucket) == {0, 1, 2}
+
+
+def test_s3_itself_refuses_a_write_whose_condition_has_lapsed(s3_server, monkeypatch):
+    fsspec.filesystem("s3").mkdir(name := uuid.uuid4().hex)
+    target, read = Target(f"s3://{name}/lock"), Target.read
+    target.write(target.path, b"old")
+
+    def overtaken(self, path):
+        found = read(self, path)
+        self.write(path, b"theirs")
+        return found
+
+    monkeypatch.setattr(Target, "read", overtaken)
+    assert not target.swap(target.path, b"old", b"ours")
+    assert read(target, target.path) == b"theirs"
+
+
+def test_a_missing_bucket_is_refused_before_the_fit(s3_server):
+    with pytest.raises(OSError, match=r"cannot be written.*bucket"):
+        fit(planted(), checkpoint="s3://typo/fit.npz", callback=pytest.fail)

@@ -6,26 +6,27 @@ import datetime as dt
 import logging
 import tempfile
 from collections.abc import Hashable, Iterable, Sequence
+from contextlib import nullcontext, suppress
 from typing import Any, Literal
 
-import dask
-import dask.threaded
 import xarray as xr
-from dask.system import CPU_COUNT
 
-from fenxr.io.atomic import PathLike, Target
-from fenxr.io.flows import write_flows
+from fenxr.io.attrs import writable
+from fenxr.io.commit import Writer, writing
+from fenxr.io.flows import commit_flows, open_store
 from fenxr.io.records import appending, building, encodings, spill
 from fenxr.io.records.account import describe
-from fenxr.io.records.columns import Column, Wanted, choose
+from fenxr.io.records.columns import Column, Columns, Wanted, choose
 from fenxr.io.records.grid import settle
 from fenxr.io.records.options import Clock, Date, Options
 from fenxr.io.records.order import DateOrder
 from fenxr.io.records.reading import Reader
 from fenxr.io.records.sources import Sources
+from fenxr.io.records.table import Table
+from fenxr.io.target import PathLike
 
-# Each holds a few tiles, so this bounds the memory on a machine with many cores.
-_WRITERS = 4
+Given = dict[str, Any]
+_ROLES = ("origin", "destination", "time", "value")
 
 
 def from_records(
@@ -36,7 +37,7 @@ def from_records(
     time: Column | Sequence[Column] | None = None,
     value: Column | Literal[False] | None = None,
     freq: str | dt.timedelta | None = None,
-    kind: str = "counts",
+    kind: str | None = None,
     day_start: Clock | None = None,
     hours: Sequence[Clock] | None = None,
     start: Date | None = None,
@@ -63,8 +64,9 @@ def from_records(
     freq : str or timedelta, optional
         The length of a slot. By default an hour for counts, and for samples the longest that
         has every reading at a slot's start.
-    kind : {"counts", "samples"}
-        Counts add up, and are 0 where there is no row. Samples are averaged, and NaN there.
+    kind : {"counts", "samples"}, optional
+        Counts, the default, add up, and are 0 where there is no row. Samples are averaged, and
+        NaN there.
     day_start : str or number, optional
         When the service day starts, such as ``"04:00"``. Earlier rows belong to the day before.
     hours : (from, to), optional
@@ -87,7 +89,7 @@ def from_records(
     out : path or URL, optional
         A Zarr store to stream the flows to. It appears whole or not at all.
     append, overwrite : bool
-        Add new days to the store at `out`, or replace it.
+        Add new days to the store at `out`, with its settings, or replace it.
 
     Returns
     -------
@@ -125,40 +127,64 @@ def from_records(
     }
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal={decimal!r} is no decimal mark. Use '.' or ','.")
-    target = _target(out, append, overwrite)
-    earlier = appending.open_flows(target) if target and append else None
-    options = Options.of(**given) if earlier is None else appending.inherit(earlier, given)
-    wanted = Wanted.of(origin, destination, time, value, options.counts)
-    sources = Sources(encodings.checked(encoding), wanted.keys)
-    chosen, skipped = choose(sources.tables(source), wanted)
-    order, stored = DateOrder(chosen, dayfirst), target is not None
-    with tempfile.SpooledTemporaryFile(spill.MEMORY_BYTES) as file:
-        reader = Reader(options, spill.Spill(file), order, decimal, stored)
-        for table, columns in chosen:
-            reader.read(table, columns)
-        reader.ledger.check("the source", whole=True)
-        grid = settle(reader, stored, None if earlier is None else appending.absent_edges(earlier))
-        flows = building.lazy(grid) if stored else building.in_memory(grid)
-        flows.attrs = describe(reader, grid, chosen, sources.skipped + skipped)
-        if earlier is not None:
-            appending.check_slots(options, reader.resolution, freq)
-            flows = appending.joined(earlier, flows, options)
-        if target:
-            # The spill is in this process, out of a cluster's reach.
-            with dask.config.set(scheduler=dask.threaded.get, num_workers=min(CPU_COUNT, _WRITERS)):
-                write_flows(flows.to_dataset(), target.name, overwrite or append)
-            flows = appending.open_flows(target)
+    if append and overwrite:
+        raise ValueError("`append` keeps the store's days and `overwrite` drops them. Choose one.")
+    if append and out is None:
+        raise ValueError("`append` needs a store to add to. Name it with `out`.")
+    columns = {"origin": origin, "destination": destination, "time": time, "value": value}
+    spelling = {"dayfirst": dayfirst, "encoding": encoding, "decimal": decimal}
+    with nullcontext() if out is None else writing(out, overwrite or append) as writer:
+        flows = _load(source, _said(given), _said(columns), _said(spelling), writer, append)
     logging.getLogger("fenxr").info("%s", flows.attrs["summary"])
     return flows
 
 
-def _target(out: PathLike | None, append: bool, overwrite: bool) -> Target | None:
-    if append and overwrite:
-        raise ValueError("`append` keeps the store's days and `overwrite` drops them. Choose one.")
-    if out is None:
-        if append:
-            raise ValueError("`append` needs a store to add to. Name it with `out`.")
-        return None
-    target = Target(out)
-    target.check_writable(overwrite or append)
-    return target
+def _said(options: Given) -> Given:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _load(
+    source: Any, given: Given, columns: Given, spelling: Given, writer: Writer | None, append: bool
+) -> xr.DataArray:
+    store = appending.open_earlier(writer.target) if writer and append else None
+    earlier, stored = None if store is None else store["flows"], writer is not None
+    if earlier is None:
+        options, usual, tries = Options.of(**{"kind": "counts"} | given), {}, [columns]
+    else:
+        options, usual = appending.inherit(earlier, given), earlier.attrs.get("reading", {})
+        tries = appending.likely_columns(earlier, columns)
+    reading = {**usual, **spelling}
+    wanted = [Wanted.of(**dict.fromkeys(_ROLES) | each, counts=options.counts) for each in tries]
+    keys = set().union(*(each.keys for each in wanted))
+    sources = Sources(encodings.checked(reading.get("encoding")), keys)
+    chosen, skipped = _first_that_fits(sources.tables(source), wanted)
+    order = DateOrder(chosen, spelling.get("dayfirst"), usual.get("dayfirst"))
+    with tempfile.SpooledTemporaryFile(spill.MEMORY_BYTES) as file:
+        reader = Reader(options, spill.Spill(file), order, reading.get("decimal"), stored)
+        chosen = reader.read(chosen)
+        reader.ledger.check("the source", whole=True)
+        grid = settle(reader, stored, None if earlier is None else appending.absent_edges(earlier))
+        flows = building.lazy(grid) if stored else building.in_memory(grid)
+        flows.attrs = describe(reader, grid, chosen, sources.skipped + skipped + reader.skipped)
+        reading |= _said({"dayfirst": order.shared})
+        reading |= {"value": False} if columns.get("value") is False else {}
+        if writer is None:
+            return flows
+        flows.attrs |= writable({"reading": reading} if reading else {})
+        if earlier is not None:
+            appending.check_slots(options, reader.resolution, given.get("freq"))
+            goes_on = flows.indexes["day"][0] > earlier.indexes["day"][-1]
+            flows = appending.joined(earlier, flows, options)
+            commit_flows(flows, writer, store, goes_on)
+        else:
+            commit_flows(flows, writer)
+    return open_store(writer.target, writer.target.url(writer.target.path))["flows"]
+
+
+def _first_that_fits(
+    tables: list[Table], tries: list[Wanted]
+) -> tuple[list[tuple[Table, Columns]], list[str]]:
+    for wanted in tries[:-1]:
+        with suppress(ValueError):
+            return choose(tables, wanted)
+    return choose(tables, tries[-1])

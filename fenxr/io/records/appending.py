@@ -1,4 +1,4 @@
-"""Adding days to a store. The whole is written anew beside it, so the old one stays whole."""
+"""Adding days to a store: the settings that they take from it, and the flows of both."""
 
 from __future__ import annotations
 
@@ -11,38 +11,55 @@ import pandas as pd
 import xarray as xr
 
 from fenxr.execution.tiling import tile_shape
-from fenxr.io.atomic import Target
+from fenxr.io.attrs import writable
+from fenxr.io.flows import open_store
 from fenxr.io.labels import some
 from fenxr.io.layout import ROLES
 from fenxr.io.records.limits import check_size
 from fenxr.io.records.nodes import node_index
 from fenxr.io.records.options import Options, length_text
+from fenxr.io.target import ROOT, Target
 
 _ENDS = ("origin", "destination")
 
 
-def open_flows(target: Target) -> xr.DataArray:
+def open_earlier(target: Target) -> xr.Dataset:
     url = target.locate()
     if url is None:
         raise FileNotFoundError(
             f"There is no store at {target.name!r} to append to. Leave out `append` to make it."
         )
-    dataset = xr.open_zarr(url, decode_timedelta={"time": True})
+    dataset = open_store(target, url)
     if "flows" not in dataset or "settings" not in dataset["flows"].attrs:
         raise ValueError(
             f"{target.name!r} was not written by `from_records`, so nothing can be appended to "
             "it. Choose another `out`."
         )
-    flows = dataset["flows"]
-    return flows.assign_coords({name: c.variable.compute() for name, c in flows.coords.items()})
+    # An array that was added without consolidating shows only as a folder.
+    folders = {name.rstrip("/").rpartition("/")[2] for name in target.fs.ls(url, detail=False)}
+    known = {"flows", "absent", *ROLES}
+    added = {name for name in folders - known if target.fs.exists(f"{url}/{name}/{ROOT}")}
+    if added := added | set(map(str, dataset.variables)) - known:
+        raise ValueError(
+            f"{target.name!r} also holds {sorted(added)}, which the new days lack. Keep those in "
+            "a store of their own, and remove them from this one."
+        )
+    return dataset
+
+
+def likely_columns(earlier: xr.DataArray, given: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the columns to try in turn: the store's, and those that are found by their names."""
+    given = {k: v for k, v in earlier.attrs.get("reading", {}).items() if k == "value"} | given
+    own = {role: name for role, name in earlier.attrs["columns"].items() if name is not None}
+    # A position says nothing of whether a file with a header has the same column there.
+    return [own | given, given] if isinstance(own["origin"], str) else [given, own | given]
 
 
 def inherit(earlier: xr.DataArray, given: dict[str, Any]) -> Options:
     """Return the store's options for new days. The user may repeat them, but not change them."""
     settings = earlier.attrs["settings"]
-    asked = {name: value for name, value in given.items() if value is not None}
     stored = Options.of(**settings)
-    options = Options.of(**settings | asked)
+    options = Options.of(**settings | given)
     for name, value in options.settings(options.step or 0).items():
         if value != settings[name]:
             raise ValueError(
@@ -90,7 +107,7 @@ def joined(earlier: xr.DataArray, new: xr.DataArray, options: Options) -> xr.Dat
     flows = xr.concat(parts, "day", coords="minimal", compat="override", join="override")
     flows = flows.reindex(day=days.to_numpy()).transpose(*ROLES)
     missing = [str(day.date()) for day in days.difference(observed)]
-    flows.attrs = _summed(earlier.attrs, new.attrs) | {"unobserved_days": missing}
+    flows.attrs = writable(_summed(earlier.attrs, new.attrs) | {"unobserved_days": missing})
     flows.attrs["summary"] += (
         f"; appended, so the store has {flows.attrs['rows_used']:,} rows, {len(nodes):,} nodes "
         f"and {len(days):,} days"
@@ -124,7 +141,7 @@ def _summed(earlier: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
     return {
         **earlier,
         **{name: earlier[name] + new[name] for name in totals},
-        "summary": new["summary"],
+        **{name: new[name] for name in ("summary", "reading") if name in new},
         "rows_set_aside": dict(aside),
         "examples": new["examples"] | earlier["examples"],
         "files_skipped": earlier["files_skipped"] + new["files_skipped"],

@@ -24,13 +24,22 @@ class _Evidence:
 class DateOrder:
     """The order in each table: by its own dates, or else by those of the others."""
 
-    def __init__(self, tables: Iterable[tuple[Table, Columns]], dayfirst: bool | None) -> None:
+    def __init__(
+        self, tables: Iterable[tuple[Table, Columns]], dayfirst: bool | None, usual: bool | None
+    ) -> None:
+        """`usual` is the order of earlier files, for dates that do not show their own."""
         if dayfirst not in (None, True, False):
             raise TypeError(f"`dayfirst` is True, False or None, not {dayfirst!r}.")
         self.notes: dict[str, None] = {}
         self._tables = dict(tables)
-        self._given = dayfirst
+        self._given, self._usual = dayfirst, usual
+        self._used: set[bool] = set()
         self._found: dict[Table, _Evidence] = {}
+
+    @property
+    def shared(self) -> bool | None:
+        """The order that all the tables were found to have, if there is one."""
+        return next(iter(self._used)) if len(self._used) == 1 else None
 
     def dayfirst(self, table: Table) -> bool:
         if self._given is not None:
@@ -40,12 +49,13 @@ class DateOrder:
             return False
         tables = self._tables if own.dayfirst is None else [table]
         orders = {self._evidence(other).dayfirst for other in tables} - {None}
+        orders = orders or {self._usual} - {None}
         if len(orders) != 1:
             raise ValueError(
                 f"The date {own.doubt} fits both day-first and month-first, and the other dates "
                 "do not settle it. Pass dayfirst=True or dayfirst=False."
             )
-        order = bool(orders.pop())
+        self._used.add(order := bool(orders.pop()))
         self.notes[f"dates read {'day' if order else 'month'}-first"] = None
         return order
 

@@ -9,9 +9,9 @@ import jinja2
 import numpy as np
 import xarray as xr
 
-from fenxr.io.atomic import PathLike
-from fenxr.io.export import check_file, staged_file
+from fenxr.io.commit import staged_file
 from fenxr.io.layout import Layout
+from fenxr.io.target import PathLike, Target
 from fenxr.plot.report import story
 from fenxr.plot.report.oddities import find_oddities
 from fenxr.plot.report.pictures import draw_pictures
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def write_report(model: FEN, path: PathLike, flows: xr.DataArray | None, overwrite: bool) -> None:
-    check_file(path, overwrite)
+    Target(path).check_file(overwrite)
     page = _render(model, flows).encode(errors="replace")
     with staged_file(path, overwrite) as file:
         file.write(page)

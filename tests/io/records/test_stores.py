@@ -57,7 +57,7 @@ def test_appending_equals_reading_at_once(load, out, small_tiles, parts):
 def test_appended_samples_are_unobserved_at_new_nodes(load, out):
     options = {"header": "from,to,time,value", "kind": "samples", "out": out}
     load("a,b,2024-01-01 08:30,1", **options)
-    flows = load("a,c,2024-01-02 08:00,0.1", append=True, **options)
+    flows = load("a,c,2024-01-02 08:00,0.1", append=True, header=options["header"], out=out)
     assert (flows.count(), flows.dtype, flows.sizes["time"]) == (2, np.float64, 48)
     with pytest.raises(ValueError, match=r"between the store's slots.*`freq`"):
         load("a,c,2024-01-03 08:10,1", append=True, **options)
@@ -113,3 +113,18 @@ def test_a_fit_leaves_dropped_edges_out(load, out):
     flows = load(*LINES, out=out, min_daily_mean=0.5)
     model = fenxr.fit(flows, n_communities=2, n_basis=2, smoothing=0, plain=True, max_iter=2)
     assert (model.impute(flows).isnull() == flows.absent).all()
+
+
+def test_an_append_reads_its_files_as_the_stores_were_read(load, out):
+    first = {"origin": "a", "destination": "b", "time": "c", "value": False}
+    load("x,y,13/03/2024 08:00,7", header="a,b,c,count", out=out, **first)
+    flows = load("y,x,01/04/2024 08:00,7", header="b,a,c,count", out=out, append=True)
+    assert flows.sel(day="2024-04-01", origin="x", destination="y").sum() == 1
+    assert load("x,y,2024-04-02 08:00", out=out, append=True).sum() == 3
+
+
+def test_an_append_never_drops_what_a_user_added(load, out):
+    load(*LINES, out=out)
+    xr.Dataset({"rain": ("day", [1, 2])}).to_zarr(out, mode="a", consolidated=False)
+    with pytest.raises(ValueError, match="also holds"):
+        load(*LATER, out=out, append=True)
