@@ -37,7 +37,7 @@ def info(paths: tuple[str, ...], as_json: bool, arrays: Given, records: Given) -
             "observed": f"{found['observed_share']:.1%}",
             "total": total,
         }
-    if data.kind != "records" and "rows_read" in found["attrs"]:
+    if data.kind != "records" and {"rows_read", "summary"} <= set(found["attrs"]):
         rows["records"] = summary(found["attrs"])
     if as_json:
         print_json({"kind": data.kind, **found})

@@ -97,14 +97,9 @@ def working_dtype(dtype: np.dtype) -> np.dtype:
     return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
 
 
-def dense(values: Any) -> Array:
-    """Return a sparse array as a NumPy one, with its own fill value."""
-    return values.todense() if hasattr(values, "todense") else values
-
-
 def block_results(tile: Array, span: Span, calls: list[Call]) -> Iterator[Any]:
     """Put each block of a tile through a chain of calls, and yield what the last one returns."""
-    tile, dtype = dense(tile), working_dtype(tile.dtype)
+    dtype = working_dtype(tile.dtype)
     for part in blocks(span, tile[0].size):
         days = slice(part.days.start - span.days.start, part.days.stop - span.days.start)
         block = np.ascontiguousarray(tile[days], dtype)

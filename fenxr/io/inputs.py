@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
+from operator import methodcaller
 from traceback import walk_tb
 from typing import Any, Literal
 
@@ -36,29 +37,51 @@ def naming_unreadable_days(flows: xr.DataArray, layout: Layout) -> Iterator[None
     try:
         yield
     except Exception as error:
+        cause = error.__cause__ if isinstance(error.__cause__, Exception) else error
         # Looking reads the store again, so it is done only if the error came from reading one.
-        modules = {frame.f_globals.get("__name__") for frame, _ in walk_tb(error.__traceback__)}
+        modules = {frame.f_globals.get("__name__") for frame, _ in walk_tb(cause.__traceback__)}
         if "xarray.core.indexing" in modules and isinstance(it := _values(flows, layout), Source):
-            it.explain(error)
+            it.explain(cause)
         raise
 
 
 def _values(flows: xr.DataArray, layout: Layout) -> Array | Source:
     dims = [layout.names[role] for role in ROLES]
     stored = flows.encoding.get("preferred_chunks") or {}
+    flows = densified(flows, layout)
     # xarray has no public way to ask whether an array without Dask is still on disk.
     if flows.chunks is None and not getattr(flows, "_in_memory", True):
-        sizes = dict(zip(dims, (*tile_shape(layout.shape), -1, -1), strict=True))
+        sizes = _tile_sizes(layout)
         flows = flows.chunk(
             {d: sizes[d] if sizes[d] < 0 else max(sizes[d], stored.get(d, 1)) for d in flows.dims}
         )
     array = layout.to_canonical(flows)
     if not isinstance(array, da.Array):
-        return array.asformat("coo") if hasattr(array, "todense") else np.asarray(array)
+        return np.asarray(array)
     # An array that was persisted, or computed from another, no longer reads its store's chunks.
     name = _store_name(flows)
     chunks = tuple(int(np.max(stored.get(dim, 1))) if name else 1 for dim in dims)
     return Source(array, name or "the flows", layout.days, tuple(map(str, dims)), chunks)
+
+
+def densified(flows: xr.DataArray, layout: Layout) -> xr.DataArray:
+    """Return sparse flows as lazy ones, whose tiles are made dense as they are needed."""
+    # Asking for `data` would load an array that is on disk.
+    held: Any = flows.variable._data
+    if not hasattr(held._meta if flows.chunks else held, "todense"):
+        return flows
+    sizes = {dim: size for dim, size in _tile_sizes(layout).items() if dim in flows.dims}
+    own = flows.variable if flows.chunks else flows.variable.copy(False, held.asformat("coo"))
+    # With the days first, a tile is found without a look at every entry.
+    own = own.transpose(*sizes).chunk(sizes)
+    meta = np.empty((0,) * own.ndim, own.dtype)
+    own = own.copy(data=own.data.map_blocks(methodcaller("todense"), meta=meta))
+    return flows.copy(deep=False, data=own.transpose(*flows.dims).data)
+
+
+def _tile_sizes(layout: Layout) -> dict[Hashable, int]:
+    dims = (layout.names[role] for role in ROLES)
+    return dict(zip(dims, (*tile_shape(layout.shape), -1, -1), strict=True))
 
 
 def _store_name(flows: xr.DataArray) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from fenxr.execution.tasks import dense
+from fenxr.io.inputs import densified
 from fenxr.io.labels import is_dated
 from fenxr.io.layout import Layout
 from fenxr.numerics.passes import Array
@@ -123,9 +123,9 @@ def _one_day(
     layout = Layout.of(flows, None, model._layout)
     at, names = scales.find_day(layout, day), layout.names
     # The whole day informs the fit of each edge, so edges are picked only afterwards.
+    flows = densified(flows, layout)
     flows = flows.assign_coords({dim: layout.coords[dim] for dim in layout.unlabelled})
     flows = flows.isel({names["day"]: [at]}) if layout.has_days else flows
-    flows = flows.copy(data=flows.data.map_blocks(dense) if flows.chunks else dense(flows.data))
     arrays = {"observed": flows, "fitted": model.reconstruct(flows), **model.interval(flows, level)}
     roles = ("origin", "destination", "time")
     order = [names[role] for role in roles]

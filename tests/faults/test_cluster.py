@@ -5,11 +5,15 @@ import signal
 import sys
 from pathlib import Path
 
+import dask.array as da
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
 import fenxr
+from fenxr.execution.tiles import Tiles
 from fenxr.monitor import Monitor
+from fenxr.numerics.passes import per_day
 from tests.faults import children
 from tests.faults.children import MODELS, TIMEOUT, wait_until
 from tests.faults.stores import corrupt, stored
@@ -122,3 +126,25 @@ def test_the_example_job_resumes_its_checkpoint_and_saves_the_model(cluster, tmp
     assert cluster.scheduler.n_tasks > before
     assert_same_fit(fenxr.load(output), fit(flows.compute(), **options))
     assert not checkpoint.exists()
+
+
+def test_a_cached_sample_leaves_the_cluster_after_ctrl_c(client, cluster, tmp_path, monkeypatch):
+    flows, ticks = stored(planted(days=100), tmp_path / "flows.zarr", day=50), itertools.count()
+
+    def interrupt(monitor):
+        if next(ticks) == 1:  # the first trial of the search
+            assert any(client.has_what().values())
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Monitor, "tick", interrupt)
+    with pytest.raises(KeyboardInterrupt) as kept:  # as a notebook keeps the last traceback
+        fit(flows, plain=False, n_patterns=2)
+    wait_until(lambda: not cluster.scheduler.tasks)
+    assert kept.traceback
+
+
+def test_large_arguments_reach_a_cluster_without_dasks_warning(client):
+    tiles, weights = Tiles.of(da.ones((2, 3, 3, 2))), np.arange(2.0**21)
+    daily = per_day(np.ones((2, 2**20)))
+    found = tiles.total(lambda block, span, a, b: a.sum() + b.sum(), weights, daily)
+    assert found == weights.sum() + 2**21

@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+import sparse
+import xarray as xr
+
+import fenxr
+from tests.planted import assert_close, assert_same_fit, fit, planted
+
+
+@pytest.mark.parametrize("fill", [0.0, np.nan, 2.5])
+@pytest.mark.parametrize("lazy", [False, True], ids=["in memory", "dask"])
+def test_sparse_flows_give_what_dense_ones_do(small_tiles, fill, lazy):
+    small_tiles(1200)
+    whole = planted().where(lambda x: ~(x < 1), fill)
+    # Nodes that are out of order, or only at one end, leave gaps whatever the fill value.
+    whole = whole.isel(destination=[3, 1, 0, 2, 5, 4]).transpose("origin", "time", ...)
+    flows = whole.copy(data=sparse.COO.from_numpy(whole.values, fill_value=fill))
+    flows = flows.chunk(day=3, time=5) if lazy else flows
+    assert_same_fit(model := fit(flows, tol=1), fit(whole, tol=1))
+    assert (filled := model.impute(flows)).chunks
+    assert_close(filled, model.impute(whole))
+    xr.testing.assert_identical(fenxr.holdout(flows), fenxr.holdout(whole))
