@@ -2,123 +2,115 @@
 
 from __future__ import annotations
 
-import os
+import io
 from collections.abc import Collection, Iterator
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
+import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from fenxr.io.records import bounds
+from fenxr.io.records import bounds, thrift
 from fenxr.io.records.bounds import PastLimit, size_text
+from fenxr.io.records.thrift import get
 
 _REWRITE = "It may be damaged. If not, write it again with smaller pages and fewer row groups."
-# Numbers from parquet.thrift: the fields of a PageHeader, and an encoding.
-_SIZE, _PACKED_SIZE, _DATA, _DICTIONARY, _DATA_V2 = 2, 3, 5, 7, 8
-_SHARED_PREFIXES = 7
+# The numbers of fields in parquet.thrift. A FileMetaData, a RowGroup and a ColumnChunk:
+_GROUPS, _COLUMNS, _ROWS, _COLUMN = 4, 1, 3, 3
+# A ColumnMetaData:
+_VALUES, _LENGTH, _DATA_AT, _DICTIONARY_AT = 5, 7, 9, 11
+# A PageHeader, and the header of its kind:
+_SIZE, _PACKED_SIZE, _DATA, _DICTIONARY, _DATA_V2, _COUNT = 2, 3, 5, 7, 8, 1
+_DELTA_BYTE_ARRAY = 7
+# Under this, the size of a dictionary is a close enough bound for its longest entry.
+_SMALL_DICTIONARY = 2**12
 
 
-def open_checked(name: str, file: IO[bytes]) -> pq.ParquetFile:
-    size = file.seek(0, os.SEEK_END)
-    file.seek(max(size - 8, 0))
-    footer = int.from_bytes(file.read(4), "little")
-    if file.read() == b"PAR1" and footer > bounds.FOOTER_BYTES:
-        what = f"declares a footer of {size_text(footer)}"
-        raise PastLimit(name, what, size_text(bounds.FOOTER_BYTES), _REWRITE)
+class _Chunk(NamedTuple):
+    start: int
+    length: int
+    values: int
+
+
+class Layout:
+    """Where a file's pages are. Arrow's own view of that aborts the process on some damage."""
+
+    def __init__(self, name: str, file: IO[bytes]) -> None:
+        self._name, self._size = name, file.seek(0, io.SEEK_END)
+        file.seek(max(self._size - 8, 0))
+        footer = int.from_bytes(file.read(4), "little")
+        if file.read() == b"PAR1" and footer > bounds.FOOTER_BYTES:
+            what = f"declares a footer of {size_text(footer)}"
+            raise PastLimit(name, what, size_text(bounds.FOOTER_BYTES), _REWRITE)
+        with pq.ParquetFile(file, thrift_container_size_limit=4 * bounds.COLUMNS) as parquet:
+            self.schema = parquet.schema_arrow
+        file.seek(self._size - 8 - footer)
+        groups = get(thrift.struct(io.BytesIO(file.read(footer))), _GROUPS, list)
+        rows = sum(get(group, _ROWS, int) for group in groups)
+        if rows > (most := (bounds.FREE_BYTES + bounds.RATIO * self._size) // 8):
+            what = f"declares {rows:,} rows in {self._size:,} bytes"
+            raise PastLimit(name, what, f"{most:,} rows for that size", "It may be damaged.")
+        self._groups = [list(map(_chunk, get(group, _COLUMNS, list))) for group in groups]
+
+    def row_bytes(self, file: IO[bytes], parquet: pq.ParquetFile, wanted: Collection[str]) -> int:
+        """Check the pages of some columns, and return the most that a row's text may unpack to."""
+        total = 1
+        if any(len(chunks) != len(parquet.schema) for chunks in self._groups):
+            raise OSError("a row group lacks some columns")
+        for at in range(len(parquet.schema)):
+            column, widest = parquet.schema.column(at), 0
+            if column.path not in wanted:
+                continue
+            text = column.physical_type == "BYTE_ARRAY"
+            # Categories stay packed while they are read.
+            text &= not pa.types.is_dictionary(self.schema.field(column.path).type)
+            for group, chunks in enumerate(self._groups):
+                for shared, size in list(self._pages(file, chunks[at])):
+                    if text and shared and size > _SMALL_DICTIONARY:
+                        size = _longest_entry(file, parquet.metadata, group, column.path) or size
+                    widest = max(widest, size)
+            total += widest if text else max(column.length or 0, 0)
+        return total
+
+    def _pages(self, file: IO[bytes], chunk: _Chunk) -> Iterator[tuple[bool, int]]:
+        """Yield whether each page is a dictionary, and the bytes to allow for each of its cells."""
+        at, values = chunk.start, 0
+        while at < chunk.start + chunk.length and values < chunk.values:
+            file.seek(min(at, self._size))
+            page = thrift.struct(file)
+            size, packed = get(page, _SIZE, int), get(page, _PACKED_SIZE, int)
+            if (at := file.tell() + packed) > self._size:
+                raise OSError("a page lies outside the file")
+            if size > max(bounds.FREE_BYTES, bounds.HELD_RATIO * packed):
+                what, free = f"declares a page of {size_text(size)}", size_text(bounds.FREE_BYTES)
+                limit = f"{free}, or {bounds.HELD_RATIO} times its packed size"
+                raise PastLimit(self._name, what, limit, _REWRITE)
+            if _DICTIONARY in page:
+                if get(page[_DICTIONARY], _COUNT, int) > size:
+                    raise OSError("a dictionary declares more values than it has bytes")
+                yield True, size
+            for kind, encoding in ((_DATA, 2), (_DATA_V2, 4)):
+                if kind in page:
+                    values += (count := get(page[kind], _COUNT, int))
+                    # Where cells share their start, each may be as long as the whole page.
+                    shared = page[kind].get(encoding) == _DELTA_BYTE_ARRAY
+                    yield False, size if shared else size // max(count, 1)
+
+
+def _chunk(fields: dict[int, Any]) -> _Chunk:
+    column = get(fields, _COLUMN, dict)
+    data, dictionary = get(column, _DATA_AT, int), get(column, _DICTIONARY_AT, int, 0)
+    start = dictionary if 0 < dictionary < data or not data else data
+    return _Chunk(start, get(column, _LENGTH, int), get(column, _VALUES, int))
+
+
+def _longest_entry(file: IO[bytes], metadata: pq.FileMetaData, group: int, path: str) -> int | None:
+    """Measure a column's dictionary, all of which comes with its first row."""
     parquet = pq.ParquetFile(
-        file, buffer_size=2**20, pre_buffer=False, thrift_container_size_limit=4 * bounds.COLUMNS
+        file, metadata=metadata, read_dictionary=[path], buffer_size=2**16, pre_buffer=False
     )
-    groups = map(parquet.metadata.row_group, range(parquet.num_row_groups))
-    rows = sum(abs(group.num_rows) for group in groups)
-    if rows > (most := (bounds.FREE_BYTES + bounds.RATIO * size) // 8):
-        what = f"declares {rows:,} rows in {size:,} bytes"
-        raise PastLimit(name, what, f"{most:,} rows for that size", "It may be damaged.")
-    return parquet
-
-
-def row_bytes(name: str, file: IO[bytes], parquet: pq.ParquetFile, wanted: Collection[str]) -> int:
-    """Check the pages of some columns, and return the most that a row's text may unpack to."""
-    metadata, total, end = parquet.metadata, 1, file.seek(0, os.SEEK_END)
-    for at in range(metadata.num_columns):
-        column, widest = parquet.schema.column(at), 0
-        if column.path not in wanted:
-            continue
-        for group in range(metadata.num_row_groups):
-            for page in _pages(file, metadata.row_group(group).column(at), end):
-                widest = max(widest, _cell_bytes(name, page))
-        total += widest if column.physical_type.endswith("BYTE_ARRAY") else 0
-    return total
-
-
-def _cell_bytes(name: str, page: dict[int, Any]) -> int:
-    size = page[_SIZE]
-    if size > max(bounds.FREE_BYTES, bounds.HELD_RATIO * page[_PACKED_SIZE]):
-        limit = f"{size_text(bounds.FREE_BYTES)}, or {bounds.HELD_RATIO} times its packed size"
-        raise PastLimit(name, f"declares a page of {size_text(size)}", limit, _REWRITE)
-    if _DICTIONARY in page:
-        if page[_DICTIONARY].get(1, 0) > size:
-            raise OSError("a dictionary declares more values than it has bytes")
-        return int(size)
-    data, encoding = (page[_DATA], 2) if _DATA in page else (page.get(_DATA_V2, {}), 4)
-    # Where cells share their text, each may be as long as the whole page.
-    return int(size if data.get(encoding) == _SHARED_PREFIXES else size // max(data.get(1, 1), 1))
-
-
-def _pages(file: IO[bytes], chunk: pq.ColumnChunkMetaData, size: int) -> Iterator[dict[int, Any]]:
-    at = chunk.data_page_offset
-    if 0 < (chunk.dictionary_page_offset or 0) < at:
-        at = chunk.dictionary_page_offset
-    end, values = at + chunk.total_compressed_size, 0
-    while at < end and values < chunk.num_values:
-        if not 0 <= at < end <= size:
-            raise OSError("a column lies outside the file")
-        file.seek(at)
-        page = _struct(file, 0)
-        sizes = [page.get(_SIZE), page.get(_PACKED_SIZE)]
-        kinds = [page[kind] for kind in (_DATA, _DICTIONARY, _DATA_V2) if kind in page]
-        if not all(isinstance(kind, dict) for kind in kinds):
-            raise OSError("a page's header is not valid")
-        if not all(isinstance(n, int) and n >= 0 for n in sizes + [k.get(1) for k in kinds]):
-            raise OSError("a page's header is not valid")
-        if (at := file.tell() + page[_PACKED_SIZE]) > size:
-            raise OSError("a page lies outside the file")
-        values += page.get(_DATA, page.get(_DATA_V2, {1: 0}))[1]
-        yield page
-
-
-def _struct(file: IO[bytes], depth: int) -> dict[int, Any]:
-    """Read the integers and inner structs of a struct in Thrift's compact protocol."""
-    fields: dict[int, Any] = {}
-    field = 0
-    while head := _byte(file):
-        kind = head & 15
-        field = field + (head >> 4) if head >> 4 else _signed(file)
-        if kind in (4, 5, 6):
-            fields[field] = _signed(file)
-        elif kind == 8:
-            file.seek(_unsigned(file) % 2**32, os.SEEK_CUR)
-        elif kind == 12 and depth < 4:
-            fields[field] = _struct(file, depth + 1)
-        elif kind not in (1, 2):  # true and false have no body
-            raise OSError("a page's header is not valid")
-    return fields
-
-
-def _byte(file: IO[bytes]) -> int:
-    if not (byte := file.read(1)):
-        raise EOFError("it ends inside a page's header")
-    return byte[0]
-
-
-def _unsigned(file: IO[bytes]) -> int:
-    number = 0
-    for shift in range(0, 70, 7):
-        byte = _byte(file)
-        number |= (byte & 127) << shift
-        if byte < 128:
-            break
-    return number
-
-
-def _signed(file: IO[bytes]) -> int:
-    number = _unsigned(file)
-    return (number >> 1) ^ -(number & 1)
+    first = next(parquet.iter_batches(1, [group], [path], use_threads=False), None)
+    if first is None or not pa.types.is_dictionary(first[0].type):
+        return None
+    longest: int | None = pc.max(pc.binary_length(first[0].dictionary)).as_py()
+    return longest

@@ -50,7 +50,7 @@ def from_zip(file: IO[bytes], member: zipfile.ZipInfo) -> Chunks:
     """Yield a member. `ZipFile.open` would unpack bzip2 and LZMA without a bound."""
     file.seek(max(member.header_offset, 0))
     header = file.read(30)
-    if len(header) < 30 or not header.startswith(b"PK\3\4"):
+    if member.header_offset < 0 or len(header) < 30 or not header.startswith(b"PK\3\4"):
         raise zipfile.BadZipFile(f"{member.filename} is not where the archive says")
     start = member.header_offset + 30 + sum(struct.unpack("<HH", header[26:]))
     packed = window(file, start, member.compress_size)

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 
-from fenxr.io.records import bounds, names, pages
+from fenxr.io.records import bounds, names
 from fenxr.io.records.cells import as_text, plain
+from fenxr.io.records.pages import Layout
 from fenxr.io.records.table import BATCH_ROWS, Batch, Opener, Table, partition
 
 _BATCH_BYTES = 2**26
@@ -21,8 +23,9 @@ class Parquet(Table):
     def __init__(self, name: str, opener: Opener) -> None:
         super().__init__(name)
         self._open = opener
-        with opener() as file, pages.open_checked(name, file) as parquet:
-            schema = parquet.schema_arrow
+        with opener() as file:
+            self._layout = Layout(name, file)
+        schema = self._layout.schema
         self._constants = {k: v for k, v in partition(name).items() if k not in schema.names}
         self.header = [*schema.names, *self._constants]
         self._nested = {field.name for field in schema if pa.types.is_nested(field.type)}
@@ -50,12 +53,11 @@ class Parquet(Table):
 
     def _parts(self, stored: list[str], rows: int) -> Generator[pa.Table, None, None]:
         """Yield about `rows` at a time, in steps so short that no repeated text fills memory."""
-        with self._open() as file, pages.open_checked(self.name, file) as parquet:
-            fields = [field for field in parquet.schema_arrow if field.name in stored]
-            # Categories are checked, but stay packed while they are read.
-            packed = [field.name for field in fields if pa.types.is_dictionary(field.type)]
-            pages.row_bytes(self.name, file, parquet, packed)
-            width = pages.row_bytes(self.name, file, parquet, set(stored) - set(packed))
+        with (
+            self._open() as file,
+            pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False) as parquet,
+        ):
+            width = self._layout.row_bytes(file, parquet, stored)
             step = min(max(_BATCH_BYTES // width, 1), rows)
             yield from _gathered(parquet.iter_batches(step, None, stored, use_threads=False), rows)
 

@@ -37,7 +37,10 @@ _UNREAD = {
     rb"(?s).{257}ustar(\0|  \0)": "tar",
 }
 _SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".parquet", ".parq", ".pq", ".xlsx", ".xlsm", ".zip"}
-_DAMAGE = (EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, pa.ArrowException, ParseError)
+_DAMAGE = (
+    *(EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, pa.ArrowException, ParseError),
+    *(NotImplementedError, OverflowError, UnicodeDecodeError),
+)
 _UNPACK = "If it does hold records, unpack it first."
 
 
@@ -104,7 +107,7 @@ class Unpacker:
         self._members = 0
 
     def files(self, optional: bool) -> list[File]:
-        return self._files(self._path, partial(open, self._path, "rb"), optional, 0)
+        return self._files(self._path, lambda: open(self._path, "rb"), optional, 0)
 
     def _files(self, name: str, opener: Opener, optional: bool, depth: int) -> list[File]:
         """Open a file by what it starts with, whatever it is called."""

@@ -12,6 +12,7 @@ import sys
 import zipfile
 import zlib
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -79,7 +80,7 @@ def parquet_page():
 
 def parquet_cells(**options):
     """Return a file whose one long origin is stored once, for a million rows."""
-    origin = pa.DictionaryArray.from_arrays(pa.repeat(0, MIB), ["x" * MIB])
+    origin = pa.DictionaryArray.from_arrays(np.minimum(np.arange(MIB), 1), ["a", "x" * MIB])
     rest = {"destination": pa.repeat(1, MIB), "time": pa.repeat(frame().time[0], MIB)}
     table = pa.table({"origin": origin, **rest})
     buffer = io.BytesIO()
