@@ -17,6 +17,7 @@ def test_sparse_flows_give_what_dense_ones_do(small_tiles, fill, lazy):
     flows = whole.copy(data=sparse.COO.from_numpy(whole.values, fill_value=fill))
     flows = flows.chunk(day=3, time=5) if lazy else flows
     assert_same_fit(model := fit(flows, tol=1), fit(whole, tol=1))
-    assert (filled := model.impute(flows)).chunks
+    filled = model.impute(flows)
+    assert filled.chunks
     assert_close(filled, model.impute(whole))
     xr.testing.assert_identical(fenxr.holdout(flows), fenxr.holdout(whole))

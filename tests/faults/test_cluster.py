@@ -3,6 +3,7 @@ import os
 import runpy
 import signal
 import sys
+import time
 from pathlib import Path
 
 import dask.array as da
@@ -89,6 +90,10 @@ def test_ctrl_c_stops_a_pass_leaves_no_tasks_and_keeps_the_checkpoint(
             wait_until((tmp_path / "reading").exists)
             assert cluster.scheduler.tasks or not on_cluster
             os.kill(driver.pid, signal.SIGINT)
+            if not on_cluster:  # threads cannot be stopped, so the fit waits for those that began
+                time.sleep(0.2)
+                assert not (tmp_path / "stopped").exists()
+                (tmp_path / "slow").unlink()
             wait_until((tmp_path / "stopped").exists)
             wait_until(lambda: not cluster.scheduler.tasks)
             assert driver.is_alive()
