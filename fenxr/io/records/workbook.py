@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 import zipfile
 from collections.abc import Collection, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -13,6 +12,7 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 
+from fenxr.io.quiet import ignoring
 from fenxr.io.records import bounds, names, streams
 from fenxr.io.records.bounds import PastLimit, size_text
 from fenxr.io.records.cells import as_text
@@ -98,7 +98,7 @@ def _workbook(name: str, opener: Opener) -> Iterator[Any]:
         reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
         reader.archive = _Parts(name, file)
         try:
-            with warnings.catch_warnings(action="ignore", category=UserWarning):
+            with ignoring(module="openpyxl"):
                 reader.read()
         except KeyError as error:
             raise zipfile.BadZipFile(*error.args) from error
@@ -121,5 +121,5 @@ def _rows(name: str, sheet: Any) -> Iterator[tuple[Any, ...]]:
 
 def _quietly(rows: Iterator[Any], count: int) -> list[Any]:
     """Take rows without openpyxl's remarks on styles and extensions."""
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+    with ignoring(module="openpyxl"):
         return list(islice(rows, count))
