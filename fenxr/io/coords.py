@@ -18,11 +18,11 @@ from fenxr.numerics.passes import Array
 def encode(variable: xr.Variable) -> tuple[Array, dict[str, Any]]:
     """Return a variable's values as numbers or strings, and what restores them."""
     dtype: Any = variable.dtype
-    extension = None if isinstance(dtype, np.dtype) or not variable.ndim else _extension(dtype)
+    extension = None if isinstance(dtype, np.dtype) or not variable.ndim else _described(dtype)
     if extension is None:
         values = np.asarray(variable.values)
     else:
-        labels = _flat(variable)
+        labels = flat(variable)
         is_zoned = extension[0] == "zoned"
         values = labels.tz_convert(None).to_numpy() if is_zoned else np.fromiter(labels, object)
     spec = {
@@ -48,7 +48,11 @@ def decode(values: Array, spec: dict[str, Any]) -> xr.Variable:
         values = np.fromiter(labels, object).reshape(values.shape)
     data: Any = values.astype(dtype)
     if spec["pandas"]:
-        data = _extended(data, spec["pandas"])
+        own = _dtype(spec["pandas"])
+        is_utc = isinstance(own, pd.DatetimeTZDtype)
+        data = (
+            pd.DatetimeIndex(data, tz="UTC").tz_convert(own.tz) if is_utc else pd.Index(data, own)
+        )
     return xr.Variable(untagged(spec["dims"]), data, untagged(spec["attrs"]))
 
 
@@ -56,37 +60,41 @@ def same(first: xr.Variable, second: xr.Variable) -> bool:
     """Return whether two variables have equal labels, and lack the same ones."""
     if first.dtype.kind in "biuf":
         return first.equals(second)
-    ours, theirs = (pd.Series(np.fromiter(_flat(own), object)) for own in (first, second))
+    ours, theirs = (pd.Series(np.fromiter(flat(own), object)) for own in (first, second))
     return ours.isna().equals(theirs.isna()) and ours.dropna().tolist() == theirs.dropna().tolist()
 
 
-def _flat(variable: xr.Variable) -> Any:
+def flat(variable: xr.Variable) -> Any:
+    """Return the labels in a row, in their own type: NumPy's would drop a zone."""
     is_numpy = isinstance(variable.dtype, np.dtype)
     return variable.values.ravel() if is_numpy or not variable.ndim else variable.to_index()
 
 
-def _extension(dtype: Any) -> list[Any]:
-    """Return one of pandas' own dtypes as JSON."""
+def _described(dtype: Any) -> list[Any]:
+    """Return a dtype as JSON. The names of some of pandas' leave out a part."""
     match dtype:
         case pd.DatetimeTZDtype():
-            return ["zoned", zones.describe(dtype.tz)]
+            return ["zoned", dtype.unit, zones.describe(dtype.tz)]
         case pd.CategoricalDtype():
-            return ["category", dtype.ordered, *map(tagged, dtype.categories)]
-        case pd.IntervalDtype() if dtype.subtype.kind == "M":
-            return ["inferred"]
+            labels = dtype.categories
+            return ["category", dtype.ordered, _described(labels.dtype), *map(tagged, labels)]
+        case pd.IntervalDtype():
+            return ["interval", _described(dtype.subtype), dtype.closed]
     return ["named", str(dtype)]
 
 
-def _extended(values: Array, extension: list[Any]) -> pd.Index:
-    match extension:
-        case ["zoned", zone]:
-            return pd.DatetimeIndex(values, tz="UTC").tz_convert(zones.restore(zone))
-        case ["category", ordered, *tags]:
-            categories = pd.Index(list(map(untagged, tags)), tupleize_cols=False)
-            return pd.CategoricalIndex(values, categories, ordered)
-        case ["named", name] if name != "str":  # pandas 2 would read that as NumPy's.
-            return pd.Index(values, name)
-    return pd.Index(values.tolist())
+def _dtype(described: list[Any]) -> Any:
+    match described:
+        case ["zoned", unit, zone]:
+            return pd.DatetimeTZDtype(unit, zones.restore(zone))
+        case ["category", ordered, own, *tags]:
+            labels = np.fromiter(map(untagged, tags), object)
+            return pd.CategoricalDtype(pd.Index(labels, _dtype(own)), ordered)
+        case ["interval", ends, closed]:
+            return pd.IntervalDtype(_dtype(ends), closed)
+        case ["named", "str"]:  # pandas 3 infers it, and pandas 2 has none.
+            return None
+    return pd.api.types.pandas_dtype(described[1])
 
 
 def plain_attrs(attrs: dict) -> dict[str, Any]:

@@ -41,7 +41,7 @@ def node_union(origins: pd.Index, destinations: pd.Index) -> pd.Index:
     """Return the origins, then the nodes that are only ever destinations."""
     origins, destinations = (pd.Index(labels.to_numpy()) for labels in (origins, destinations))
     only = destinations[~destinations.isin(origins)]
-    if len(alike := only[only.astype(str).isin(origins.astype(str))]):
+    if len(only) and len(alike := only[only.astype(str).isin(origins.astype(str))]):
         raise ValueError(
             f"Origins ({origins.dtype}) and destinations ({destinations.dtype}) spell the same "
             f"nodes in different types: {some(alike)}. Convert both with `astype(str)`."

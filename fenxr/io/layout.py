@@ -54,6 +54,11 @@ class Layout:
         unlabelled = tuple(dim for dim in flows.dims if dim not in flows.indexes)
         coords = flows.coords.to_dataset().compute().drop_encoding().assign_attrs(flows.attrs)
         coords = coords.assign_coords({dim: np.arange(flows.sizes[dim]) for dim in unlabelled})
+        for name, own in coords.variables.items():
+            # pandas cannot look up big-endian labels, which some netCDF and FITS readers give.
+            if isinstance(own.dtype, np.dtype) and not own.dtype.isnative:
+                native = own.values.astype(own.dtype.newbyteorder("="))
+                coords = coords.assign_coords({name: (own.dims, native, own.attrs)})
         return cls.build(names, flows.dims, coords, unlabelled, flows.name, model)
 
     @classmethod
@@ -220,6 +225,11 @@ def _check_array(flows: xr.DataArray) -> None:
         )
     if not isinstance(flows.dtype, np.dtype) or flows.dtype.kind not in "biuf":
         raise TypeError(f"The flows must be real numbers, not {flows.dtype}. Use `astype(float)`.")
+    if odd := [dim for dim in flows.dims if not isinstance(dim, str)]:
+        raise TypeError(
+            f"The dimension {odd[0]!r} must be named by a string, since xarray can label no other. "
+            f"Use `rename({{{odd[0]!r}: 'name'}})`."
+        )
     if not flows.size:
         empty = [dim for dim, size in flows.sizes.items() if not size]
         raise ValueError(f"Nothing is observed: {empty[0]!r} is empty. Check your selection.")

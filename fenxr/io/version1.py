@@ -18,19 +18,19 @@ from fenxr.numerics.passes import Array
 
 def upgraded(manifest: dict[str, Any], arrays: dict[str, Array], group: Any) -> dict[str, Any]:
     """Return the manifest that version 2 would have for these `arrays` of the Zarr `group`."""
-    names = {role: _name(name) for role, name in manifest["names"].items()}
-    by_text = {str(name): name for name in names.values()}
+    names = manifest["names"]
     specs, found = manifest["coordinates"], {}
     for role in ("day", "time"):
-        if (key := str(names[role])) in specs and (text := specs[key]["zone"]):
+        if (key := names[role]) in specs and (text := specs[key]["zone"]):
             instants = arrays[f"coordinate.{list(specs).index(key)}"].astype(specs[key]["dtype"])
             found[text] = _zone_of_clock(text, instants, group[role])
     coordinates = [
         {
-            "name": tagged(by_text.get(key, key)),
-            "dims": tagged(_name(spec["dims"])),
+            "name": key,
+            "dims": tagged(tuple(spec["dims"])),
             "dtype": spec["dtype"],
-            "pandas": spec["zone"] and ["zoned", found.get(spec["zone"]) or _or_utc(spec["zone"])],
+            "pandas": (text := spec["zone"])
+            and ["zoned", np.datetime_data(spec["dtype"])[0], found.get(text) or _or_utc(text)],
             "attrs": tagged(spec["attrs"]),
         }
         for key, spec in specs.items()
@@ -40,13 +40,10 @@ def upgraded(manifest: dict[str, Any], arrays: dict[str, Array], group: Any) -> 
         "dtypes": {k: "?" for k in arrays if k.startswith("fit.") and arrays[k].dtype == np.int8},
         "coordinates": coordinates,
         "names": tagged(names),
-        **{key: tagged(_name(manifest[key])) for key in ("dims", "unlabelled", "name")},
+        **{key: tagged(tuple(manifest[key])) for key in ("dims", "unlabelled")},
+        "name": manifest["name"],
         "attrs": tagged(manifest["attrs"]),
     }
-
-
-def _name(value: Any) -> Any:
-    return tuple(map(_name, value)) if isinstance(value, list) else value
 
 
 def _zone(text: str) -> list[Any] | None:
@@ -56,9 +53,9 @@ def _zone(text: str) -> list[Any] | None:
             case ["tzfile", path]:
                 return ["dateutil", name] if (name := zones.name_of_file(path)) else None
             case ["tzoffset", name, seconds]:
-                return ["offset", seconds, *([name] if name else [])]
+                return ["tzoffset", seconds, name]
             case [_, minutes]:
-                return ["offset", 60 * minutes]
+                return ["offset", 60 * minutes, None]
         return ["dateutil", "UTC"]
     try:
         return zones.describe(pd.DatetimeTZDtype(tz=text).tz)
@@ -74,7 +71,7 @@ def _or_utc(text: str) -> list[Any]:
         "instants in UTC, where they may fall on other dates. Fit again to keep the zone.",
         stacklevel=6,
     )
-    return ["offset", 0]
+    return ["offset", 0, None]
 
 
 def _zone_of_clock(text: str, instants: Array, labels: Any) -> list[Any] | None:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
 import xarray as xr
 
-from fenxr.io.coords import plain_attrs
+from fenxr.io.coords import flat, plain_attrs
+from fenxr.io.quiet import ignoring
 
 
 def storable(dataset: xr.Dataset) -> xr.Dataset:
@@ -18,8 +18,10 @@ def storable(dataset: xr.Dataset) -> xr.Dataset:
     for name, variable in list(dataset.variables.items()):
         if getattr(variable.dtype, "tz", None) is not None:
             dataset[name] = (variable.dims, variable.to_index().tz_localize(None), variable.attrs)
+        elif variable.dtype.kind in "biufmM" and not isinstance(variable.dtype, np.dtype):
+            dataset[name] = (variable.dims, variable.to_index().to_numpy(), variable.attrs)
         elif variable.dtype.kind not in "biufmM":
-            texts = np.vectorize(_text, [object])(variable.values)
+            texts = np.array(list(map(_text, flat(variable))), object).reshape(variable.shape)
             dataset[name] = (variable.dims, texts, variable.attrs)
         dataset[name].attrs = plain_attrs(variable.attrs)
     dataset.attrs = plain_attrs(dataset.attrs)
@@ -34,6 +36,5 @@ def _text(label: object) -> str:
 @contextmanager
 def consolidating() -> Iterator[None]:
     """Silence Zarr's remark on consolidated metadata. xarray warns every reader who finds none."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+    with ignoring("Consolidated metadata is currently not part"):
         yield

@@ -23,9 +23,8 @@ def describe(zone: datetime.tzinfo | None) -> list[Any] | None:
     if type(zone).__module__.startswith("pytz") and (name := getattr(zone, "zone", None)):
         return ["pytz", name]
     if not isinstance(zone, dateutil.tz.tzlocal) and (offset := zone.utcoffset(None)) is not None:
-        name = zone.tzname(None)
-        is_named = name != datetime.timezone(offset).tzname(None)
-        return ["offset", offset.total_seconds(), *([name] if name and is_named else [])]
+        kind = "tzoffset" if isinstance(zone, dateutil.tz.tzoffset) else "offset"
+        return [kind, offset.total_seconds(), zone.tzname(None)]
     raise TypeError(
         f"the time zone {zone!r} has no name that another machine would know. Convert to one "
         "that has, as with `tz_convert('Europe/Paris')`"
@@ -34,8 +33,11 @@ def describe(zone: datetime.tzinfo | None) -> list[Any] | None:
 
 def restore(described: list[Any] | None) -> datetime.tzinfo | None:
     match described:
-        case ["offset", seconds, *name]:
-            return datetime.timezone(datetime.timedelta(seconds=seconds), *name)
+        case ["offset", seconds, name]:
+            zone = datetime.timezone(offset := datetime.timedelta(seconds=seconds))
+            return zone if name in (None, str(zone)) else datetime.timezone(offset, name)
+        case ["tzoffset", seconds, name]:
+            return dateutil.tz.tzoffset(name, seconds)
         case ["dateutil", "UTC"]:
             return dateutil.tz.UTC
         case ["dateutil", name]:

@@ -4,7 +4,6 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 
@@ -12,12 +11,11 @@ import fenxr
 from fenxr.io.store import FORMAT_VERSION
 
 STORES = Path(__file__).parent / "stores"
-CASES = [
-    (version, kind) for version in range(1, FORMAT_VERSION + 1) for kind in ("plain", "default")
-]
+VERSIONS = [*range(1, FORMAT_VERSION + 1), "1-oldest"]
 
 
-@pytest.mark.parametrize(("version", "kind"), CASES)
+@pytest.mark.parametrize("kind", ["plain", "default"])
+@pytest.mark.parametrize("version", VERSIONS)
 def test_a_released_store_gives_its_recorded_results(version, kind, tmp_path):
     with zipfile.ZipFile(STORES / f"version-{version}.zip") as archive:
         archive.extractall(tmp_path)
@@ -25,7 +23,7 @@ def test_a_released_store_gives_its_recorded_results(version, kind, tmp_path):
     fitted = model.reconstruct()
     flows = fitted.copy(data=recorded["flows"])
     assert list(fitted.origin.values) == ["a", "b", "c", "d", "ಬೆಂಗಳೂರು"]
-    assert fitted.indexes["day"][0] == pd.Timestamp("2025-01-06")
+    assert fitted.indexes["day"][0].isoformat() == recorded.get("first_day", "2025-01-06T00:00:00")
     found = {
         "fitted": fitted,
         "filled": model.impute(flows),

@@ -1,13 +1,16 @@
 import datetime
 import json
 import shutil
+import sys
 
+import dateutil.tz
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import fenxr
+from fenxr.io.labels import day_numbers, weekdays
 from fenxr.io.store import FORMAT_VERSION, VERSION_KEY
 from tests.planted import NODES, fit, planted
 
@@ -197,15 +200,49 @@ def test_names_order_and_float32_of_a_single_day_are_kept(day, tmp_path):
     assert fitted.dtype == np.float32
 
 
-def test_attrs_of_any_kind_do_not_stop_a_save(tmp_path):
-    attrs = {"scale": np.float32(2), "range": np.arange(2), "by": {(1, 2): np.nan}, "at": tmp_path}
-    fit(planted().assign_attrs(attrs)).save(tmp_path / "model.zarr")
+def test_attrs_come_back_as_they_were_or_else_as_text(tmp_path):
+    attrs = {"scale": np.float32(2), "range": np.arange(2), "by": {(1, 2): np.inf}, "gap": np.nan}
+    flows = planted().assign_attrs(attrs, at=[tmp_path])
+    fit(flows).save(tmp_path / "model.zarr")
     found = fenxr.load(tmp_path / "model.zarr").reconstruct().attrs
-    assert (found["scale"], found["range"], found["at"]) == (2, [0, 1], str(tmp_path))
+    assert found.pop("at") == [str(tmp_path)]
+    assert repr(found) == repr({"units": "people", **attrs})
 
 
-def test_a_label_that_would_need_pickle_is_refused(tmp_path):
-    model = fit(planted().assign_coords(owner=("day", objects(object() for _ in range(4)))))
-    with pytest.raises(TypeError, match="cannot be stored"):
-        model.save(tmp_path / "model.zarr")
-    assert not list(tmp_path.iterdir())
+@pytest.mark.parametrize(
+    ("labels", "reason"),
+    [
+        ({"owner": ("day", objects(object() for _ in range(4)))}, "'owner' cannot be stored"),
+        ({"day": pd.date_range("2025", periods=4, tz=dateutil.tz.tzlocal())}, "no name"),
+        ({"pair": ("day", np.zeros(4, "i4,i4"))}, "compound type"),
+    ],
+    ids=["pickle", "nameless zone", "compound"],
+)
+def test_what_cannot_be_stored_is_refused_before_the_fit(labels, reason):
+    with pytest.raises(TypeError, match=reason):
+        fit(planted().assign_coords(labels), callback=lambda _: pytest.fail("the fit began"))
+
+
+def test_a_dimension_that_is_not_named_by_a_string_is_refused():
+    flows = xr.DataArray(planted().data, dims=(0, "origin", "destination", "time"))
+    with pytest.raises(TypeError, match="named by a string"):
+        fit(flows, dims={"day": 0})
+
+
+@pytest.mark.parametrize("calendar", ["standard", "julian", "noleap", "360_day"])
+def test_cftime_days_have_the_weekdays_of_their_calendar(calendar):
+    # Julian dates were 13 days behind, so that 18 February was Monday 3 March.
+    start = "2025-02-18" if calendar == "julian" else "2025-03-03"
+    days = xr.date_range(start, periods=80, calendar=calendar, use_cftime=True)[::10]
+    expected = np.arange(0, 80, 10) % 7 * (calendar != "360_day")
+    np.testing.assert_array_equal(weekdays(days), expected)
+    np.testing.assert_array_equal(weekdays(pd.Index([days[1]], object)), expected[1:2])
+    np.testing.assert_array_equal(np.diff(day_numbers(days, days)), 10)
+
+
+def test_a_model_whose_labels_need_a_missing_package_is_not_called_damaged(tmp_path, monkeypatch):
+    days = xr.date_range("2025-03-03", periods=4, use_cftime=True)
+    fit(planted().assign_coords(day=days)).save(tmp_path / "model.zarr")
+    monkeypatch.setitem(sys.modules, "cftime", None)
+    with pytest.raises(ImportError, match="need cftime"):
+        fenxr.load(tmp_path / "model.zarr")
