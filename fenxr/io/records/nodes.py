@@ -90,6 +90,11 @@ class Nodes:
         notes = [f"{blanks} taken as a blank station"] if blanks else []
         if kept:
             notes.append(f"{kept} kept as a node among names (list `nodes` if it is a blank)")
+        folded: dict[str, str] = {}
+        for label in self.codes:
+            first = folded.setdefault(unicodedata.normalize("NFKC", label).casefold(), label)
+            if first != label:
+                return [*notes, f"labels such as {first!r} and {label!r} kept as two nodes"]
         return notes
 
     def _in_doubt(self, label: str) -> bool:

@@ -35,6 +35,10 @@ def test_the_whole_column_decides_and_not_its_first_rows(load, monkeypatch, firs
     assert flows.sum() == flows.attrs["rows_used"] == trips
 
 
+def test_labels_that_differ_only_in_case_are_pointed_out(load):
+    assert "'Elm' and 'ELM' kept as two nodes" in load(f"Elm,ELM,{WHEN}").attrs["summary"]
+
+
 def test_a_listed_label_is_a_node(load):
     flows = load(f"NA,1,{WHEN}", f"nan,1,{WHEN}", nodes=["NA", "nan", 1, None])
     assert (list(flows.origin), flows.sum()) == (["1", "NA", "nan"], 2)
