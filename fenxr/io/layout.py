@@ -52,13 +52,8 @@ class Layout:
         _check_array(flows)
         names = _names(flows, dims or {}, model)
         unlabelled = tuple(dim for dim in flows.dims if dim not in flows.indexes)
-        coords = flows.coords.to_dataset().compute().drop_encoding().assign_attrs(flows.attrs)
+        coords = _in_memory(flows.coords.to_dataset()).assign_attrs(flows.attrs)
         coords = coords.assign_coords({dim: np.arange(flows.sizes[dim]) for dim in unlabelled})
-        for name, own in coords.variables.items():
-            # pandas cannot look up big-endian labels, which some netCDF and FITS readers give.
-            if isinstance(own.dtype, np.dtype) and not own.dtype.isnative:
-                native = own.values.astype(own.dtype.newbyteorder("="))
-                coords = coords.assign_coords({name: (own.dims, native, own.attrs)})
         return cls.build(names, flows.dims, coords, unlabelled, flows.name, model)
 
     @classmethod
@@ -160,11 +155,8 @@ class Layout:
         """Return this layout, but with the days of `scores`."""
         day = self.names["day"]
         coords = self.coords.drop_dims([day], errors="ignore").drop_vars([day], errors="ignore")
-        own = {
-            name: coord.variable.compute().drop_encoding()
-            for name, coord in scores.coords.items()
-            if coord.dims == (day,) or name == day
-        }
+        labels = _in_memory(scores.coords.to_dataset()).coords
+        own = {name: c.variable for name, c in labels.items() if c.dims == (day,) or name == day}
         dims, unlabelled = self.dims, tuple(dim for dim in self.unlabelled if dim != day)
         if day not in scores.dims:
             dims = tuple(dim for dim in dims if dim != day)
@@ -209,6 +201,27 @@ def evenly_chunked(array: xr.DataArray) -> xr.DataArray:
     if array.chunks is None:
         return array
     return array.copy(data=array.data.rechunk(tuple(map(max, array.chunks))), deep=False)
+
+
+def _in_memory(coords: xr.Dataset) -> xr.Dataset:
+    """Return coordinates with no trace of the file that they came from."""
+    own = {}
+    for name, variable in coords.variables.items():
+        values: Any
+        if isinstance(variable.dtype, np.dtype):
+            values = variable.values
+            # pandas cannot look up big-endian labels, which some netCDF and FITS readers give.
+            if not values.dtype.isnative:
+                values = values.astype(values.dtype.newbyteorder("="))
+            elif name in coords.xindexes:
+                continue
+        elif variable.ndim == 1 and name not in coords.xindexes:
+            # In any other form, some releases of xarray lose pandas' dtypes when they copy.
+            values = variable.to_index()
+        else:
+            continue
+        own[name] = (variable.dims, values, variable.attrs)
+    return coords.drop_encoding().assign_coords(own)
 
 
 def _check_array(flows: xr.DataArray) -> None:

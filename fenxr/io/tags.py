@@ -60,7 +60,7 @@ def tagged(value: Any) -> Any:
             return ["cftime", value.calendar, value.has_year_zero, *fields]
     for kind, collection in _COLLECTIONS.items():
         if isinstance(value, collection):
-            return [kind, *map(tagged, value)]  # type: ignore[call-overload]
+            return [kind, *map(tagged, value)]
     for kind, textual in _TEXTUAL.items():
         if isinstance(value, textual):
             return [kind, str(value)]
@@ -100,7 +100,7 @@ def untagged(value: Any) -> Any:
         case ["cftime", calendar, has_year_zero, *fields]:
             import cftime
 
-            own = type(cftime.num2date(0, "days since 2000-01-01", calendar))
+            own: Any = type(cftime.num2date(0, "days since 2000-01-01", calendar))
             return own(*fields, has_year_zero=has_year_zero)
         case [kind, *parts] if kind in _COLLECTIONS:
             return _COLLECTIONS[kind](map(untagged, parts))
