@@ -100,7 +100,11 @@ def open_store(target: Target, url: str) -> xr.Dataset:
         for variable in dataset.variables.values():
             variable.encoding["source"] = target.name
             variable.attrs = revived(variable.attrs)
-        return dataset.assign_coords({n: c.variable.compute() for n, c in dataset.coords.items()})
+        own = {n: c.variable.compute() for n, c in dataset.coords.items()}
+        # The lowest xarray reads text as NumPy's StringDType, which it cannot write to netCDF.
+        texts = {n: c for n, c in own.items() if c.dtype.kind in "OT"}
+        own |= {n: xr.Variable(c.dims, c.values.astype(object), c.attrs) for n, c in texts.items()}
+        return dataset.assign_coords(own)
 
     return target.consistently(read)
 
