@@ -15,8 +15,8 @@ from benchmarks.reporting import print_machine, print_table, timed
 from benchmarks.speed import FULL, QUICK, Size, planted
 from benchmarks.stores import MODELS, PLAIN, city_store, open_flows
 from fenxr.execution.tiles import Tiles
-from fenxr.numerics import plain
-from fenxr.numerics.objective import Objective
+from fenxr.families.tucker import fitting as plain
+from fenxr.families.tucker.objective import Objective
 from fenxr.numerics.shosvd import survey
 
 Row = tuple[str, str, str]

@@ -20,7 +20,7 @@ import xarray as xr
 
 import fenxr
 from benchmarks.reporting import print_machine, print_table
-from fenxr.io.target import Target
+from fenxr.store.target import Target
 
 _WRITERS = 4
 _FIRST_DAY = pd.Timestamp("2024-01-01")

@@ -8,10 +8,10 @@ from importlib.metadata import version as _version
 from fenxr import accessor as _accessor  # noqa: F401 (registers `flows.fen`)
 from fenxr import datasets
 from fenxr.datasets._paper import simulate
-from fenxr.fitting import ConvergenceWarning, fit, select
-from fenxr.io.records import from_records
-from fenxr.model import FEN, load
-from fenxr.operations import holdout
+from fenxr.model.fen import FEN, load
+from fenxr.model.fitting import ConvergenceWarning, fit, select
+from fenxr.model.holdout import holdout
+from fenxr.records import from_records
 
 __version__ = _version("fenxr")
 __all__ = [

@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from fenxr import fitting, operations
-from fenxr.model import FEN
+from fenxr.model import fitting, shosvd
+from fenxr.model.fen import FEN
 
 
 @xr.register_dataarray_accessor("fen")
@@ -50,4 +50,4 @@ class FenAccessor:
         >>> fenxr.simulate().flows.fen.shosvd(3, 8).core.shape
         (3, 3, 8)
         """
-        return operations.shosvd(self._flows, n_communities, n_basis, rule, dims)
+        return shosvd.shosvd(self._flows, n_communities, n_basis, rule, dims)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fenxr.numerics.dynamics import Dynamics
+from fenxr.families.patterns.dynamics import Dynamics
 
 
 def positive_definite(rng, *shape):

@@ -14,7 +14,7 @@ from distributed import Client, KilledWorker
 
 from fenxr.cli.console import say
 from fenxr.execution.cluster import local_client
-from fenxr.io.target import Target
+from fenxr.store.target import Target
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from typing import Any
 
 import click
 
-from fenxr.io.coords import plain_attrs
+from fenxr.labels.attrs import plain_attrs
 
 _INTERRUPTED = 130
 _MISTAKES = (ValueError, TypeError, OSError, ImportError, MemoryError)

@@ -13,8 +13,8 @@ import xarray as xr
 
 import fenxr
 from fenxr.cli.console import Command, say
-from fenxr.io.flows import write_flows
-from fenxr.io.target import Target
+from fenxr.store.flows import write_flows
+from fenxr.store.target import Target
 
 _HIDDEN = 0.4
 

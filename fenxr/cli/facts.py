@@ -10,11 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from fenxr.execution.scheduling import compute_locally
-from fenxr.io.export import clock_text, tiled
-from fenxr.io.inputs import naming_unreadable_days
-from fenxr.io.labels import some
-from fenxr.io.layout import ROLES, Layout
-from fenxr.model import FEN
+from fenxr.labels.axes import some
+from fenxr.labels.inputs import naming_unreadable_days
+from fenxr.labels.layout import ROLES, Layout
+from fenxr.model.fen import FEN
+from fenxr.store.export import clock_text, tiled
 
 Facts = dict[str, Any]
 

@@ -15,13 +15,13 @@ from fenxr.cli.console import Command, print_json, say
 from fenxr.cli.options import Given
 from fenxr.cli.paths import keep_apart
 from fenxr.cli.sources import Data
-from fenxr.io import export
-from fenxr.io.attrs import revived
-from fenxr.io.flows import write_flows
-from fenxr.io.inputs import naming_unreadable_days
-from fenxr.io.layout import ROLES, Layout
-from fenxr.io.opening import open_flows
-from fenxr.io.target import Target
+from fenxr.labels.attrs import revived
+from fenxr.labels.inputs import naming_unreadable_days
+from fenxr.labels.layout import ROLES, Layout
+from fenxr.store import export
+from fenxr.store.flows import write_flows
+from fenxr.store.opening import open_flows
+from fenxr.store.target import Target
 
 #: The options that say how records map onto a model's slots. Those that pick days are not here.
 _INHERITED = ("freq", "kind", "day_start", "hours", "tz")

@@ -9,8 +9,8 @@ from fenxr.cli.console import Command, print_json, say
 from fenxr.cli.options import Given
 from fenxr.cli.paths import keep_apart
 from fenxr.cli.sources import Data
-from fenxr.io.layout import Layout
-from fenxr.io.target import Target
+from fenxr.labels.layout import Layout
+from fenxr.store.target import Target
 
 
 @click.command(cls=Command)

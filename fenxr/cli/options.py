@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from fenxr.io.layout import ROLES
+from fenxr.labels.layout import ROLES
 
 Function = Callable[..., Any]
 Decorator = Callable[[Function], Function]

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import click
 
-from fenxr.io.target import Target
+from fenxr.store.target import Target
 
 
 def keep_apart(flag: str, output: str, inputs: Iterable[str | None]) -> None:

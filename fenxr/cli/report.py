@@ -11,7 +11,7 @@ from fenxr.cli.impute import like_training, opened_for
 from fenxr.cli.options import Given
 from fenxr.cli.paths import keep_apart
 from fenxr.cli.sources import Data
-from fenxr.io.target import Target
+from fenxr.store.target import Target
 
 
 @click.command(cls=Command)

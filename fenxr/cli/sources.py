@@ -13,8 +13,8 @@ import xarray as xr
 from fenxr.cli.cluster import Place
 from fenxr.cli.console import in_flags, say
 from fenxr.cli.options import Given
-from fenxr.io.opening import Kind, kind_of, open_flows
-from fenxr.io.records import from_records
+from fenxr.records import from_records
+from fenxr.store.opening import Kind, kind_of, open_flows
 
 _NAMES = {
     "model": "a model",

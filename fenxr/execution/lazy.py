@@ -18,16 +18,15 @@ from fenxr.execution.tiles import Graph, Tiles
 from fenxr.numerics.passes import Array, Pieces, each, leaves
 
 
-def map_days(tiles: Tiles, like: Any, procedure: Callable[..., Any], *args: Any) -> Any:
-    """Return `tiles.by_day(procedure, *args)`, a tuple of `Pieces`, as a tuple of Dask arrays.
+def map_days(tiles: Tiles, procedure: Callable[..., Any], *args: Any) -> Any:
+    """Return `tiles.by_day(procedure, *args)`, a tuple of `Pieces`, as one object for each tile.
 
-    `like` has the same fields, as arrays of one day. Days that are split by rows need many passes
-    each, which no single task can make, so those are computed at once.
+    Days that are split by rows need many passes each, which no single task can make, so those are
+    computed at once, and returned as a tuple of arrays.
     """
     if not tiles.whole_days:
         with many_passes():
-            whole = each(Pieces.join, tiles.by_day(procedure, *args))
-        return each(lambda array: da.from_array(array, (1, *array.shape[1:]), name=False), whole)
+            return each(Pieces.join, tiles.by_day(procedure, *args))
     token, calls = uuid.uuid4().hex, [*tiles.steps, Call(procedure, args, by_day=True)]
     name = f"{procedure.__name__}-{token}"
     layer: Graph = {}
@@ -35,7 +34,13 @@ def map_days(tiles: Tiles, like: Any, procedure: Callable[..., Any], *args: Any)
         own = [call.own_part(span) for call in calls]
         layer[name, i] = Task((name, i), sum_tile, tile, span, shared, own)
     graph = HighLevelGraph.from_collections(name, layer, _sources(tiles))
-    results = da.Array(graph, name, (_day_chunks(tiles),), meta=np.empty(0, object))
+    return da.Array(graph, name, (_day_chunks(tiles),), meta=np.empty(0, object))
+
+
+def as_arrays(results: Any, like: Any) -> Any:
+    """Return what `map_days` gave as a tuple of Dask arrays. `like` has the same fields."""
+    if not isinstance(results, da.Array):
+        return each(lambda array: da.from_array(array, (1, *array.shape[1:]), name=False), results)
     positions = iter(range(len(leaves(like))))
 
     def field(model: Array) -> da.Array:
@@ -56,7 +61,7 @@ def map_tiles(
 ) -> da.Array:
     """Return the array, `slots` wide, whose blocks are `kernel(block, span, daily, *args)`.
 
-    `daily` is a tuple of NumPy or Dask arrays with a row for each day.
+    `daily` is a tuple of NumPy or Dask arrays with a row for each day, or what `map_days` gave.
     """
     token, days = uuid.uuid4().hex, _day_chunks(tiles)
     name = f"{kernel.__name__.strip('_')}-{token}"
@@ -88,4 +93,7 @@ def _field(result: Any, position: int, dtype: np.dtype) -> Array:
 
 def _map_tile(tile: Array, span: Any, shared: list[Call], form: Any, parts: list[Array]) -> Array:
     remaining = iter(parts)
-    return map_tile(tile, span, shared, each(lambda _: next(remaining), form))
+    daily = each(lambda _: next(remaining), form)
+    # Other tasks may need the same pieces, and joining empties them.
+    daily = each(lambda part: Pieces(part).join() if isinstance(part, Pieces) else part, daily)
+    return map_tile(tile, span, shared, daily)

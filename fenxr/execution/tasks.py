@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -92,6 +93,17 @@ class Resident:
         return Resident([(array, whole)], array.shape, array.dtype)
 
 
+@dataclass(frozen=True)
+class Blank:
+    """The shape and type of a block that has no values."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    def __getitem__(self, where: tuple[slice, ...]) -> Blank:
+        return Blank(np.broadcast_to(0, self.shape)[where].shape, self.dtype)
+
+
 def working_dtype(dtype: np.dtype) -> np.dtype:
     """Return float32 for float32 and whatever it holds exactly, and otherwise float64."""
     return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
@@ -100,9 +112,9 @@ def working_dtype(dtype: np.dtype) -> np.dtype:
 def block_results(tile: Array, span: Span, calls: list[Call]) -> Iterator[Any]:
     """Put each block of a tile through a chain of calls, and yield what the last one returns."""
     dtype = working_dtype(tile.dtype)
-    for part in blocks(span, tile[0].size):
+    for part in blocks(span, math.prod(tile.shape[1:])):
         days = slice(part.days.start - span.days.start, part.days.stop - span.days.start)
-        block = np.ascontiguousarray(tile[days], dtype)
+        block = tile[days] if isinstance(tile, Blank) else np.ascontiguousarray(tile[days], dtype)
         for call in calls:
             if call.by_day:
                 block = call.on_days(Resident.of(block, part.days), part.days)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import Any
+from typing import Any, cast
 
 import dask
 import dask.array as da
@@ -21,7 +21,7 @@ from fenxr.execution.cluster import Post
 from fenxr.execution.memory import add_and_release, release
 from fenxr.execution.reading import Source
 from fenxr.execution.scheduling import active_scheduler, in_threads, release_afterwards
-from fenxr.execution.tasks import Call, sum_tile, working_dtype
+from fenxr.execution.tasks import Blank, Call, sum_tile, working_dtype
 from fenxr.execution.tiling import CACHE_BYTES, rounds, runs, tile_shape
 from fenxr.numerics.passes import Array, Pieces, Span, T, add
 
@@ -69,6 +69,11 @@ class Tiles:
             (tiled,) = dask.optimize(tiled)
         keys = [(tiled.name, *index) for index in np.ndindex(tiled.numblocks)]
         return cls(tiled, spans, dict(tiled.__dask_graph__()), keys, source)
+
+    @classmethod
+    def blank(cls, shape: tuple[int, ...], dtype: np.dtype) -> Tiles:
+        """Return tiles without values, for kernels that make their own."""
+        return cls.of(cast(Array, Blank(shape, dtype)))
 
     @property
     def shape(self) -> tuple[int, ...]:

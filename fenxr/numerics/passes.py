@@ -60,7 +60,7 @@ class Data(Protocol):
 
 @dataclass(frozen=True)
 class Slab:
-    """An array, or a named tuple of them, whose first axis runs along days or origin rows."""
+    """Arrays whose first axis runs along days or origin rows, or a model that cuts itself."""
 
     values: Any
     axis: Literal["days", "rows"]
@@ -69,6 +69,8 @@ class Slab:
     def cut(self, span: Span) -> Slab:
         wanted = getattr(span, self.axis)
         part = slice(wanted.start - self.start, wanted.stop - self.start)
+        if hasattr(self.values, "on_rows"):
+            return Slab(self.values.on_rows(part), self.axis, wanted.start)
         return Slab(each(itemgetter(part), self.values), self.axis, wanted.start)
 
 

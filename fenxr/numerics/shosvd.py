@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from fenxr.numerics.census import Census, take_census
-from fenxr.numerics.passes import Array, Data, Pieces, Span
+from fenxr.numerics.passes import Array, Data, Pieces, Span, add
+from fenxr.numerics.smoothing import Penalty
 from fenxr.numerics.tensor import (
     Frame,
+    Tucker,
     compress,
     destination_product,
     leading_vectors,
     origin_product,
+    rotate,
+    signs,
     time_product,
     times_destination,
     zero_gaps,
@@ -122,3 +127,20 @@ def _symmetric_gram(block: Array, span: Span) -> Array:
     filled = zero_gaps(block)
     mean = (filled + filled.swapaxes(1, 2)) / 2
     return origin_product(mean, mean)
+
+
+def canonical_turn(frame: Frame, sums: Grams, penalty: Penalty | None = None) -> Frame:
+    """Return the rotation that orders factors by the cores' energy `sums`, and fixes their signs.
+
+    Unequal alphas fix the curves' rotation themselves: curve k is the one that alpha_k weighs.
+    """
+    nodes, curves = sums.frame(len(sums.nodes), len(sums.times))
+    if penalty is not None and np.ptp(penalty.alphas) > 0:
+        curves = penalty.rotation(frame.curves)
+    return Frame(nodes * signs(frame.nodes @ nodes), curves * signs(frame.curves @ curves))
+
+
+def canonical(point: Tucker, penalty: Penalty | None = None) -> Tucker:
+    """Return the point in canonical form. Its core is overwritten."""
+    sums = reduce(add, (grams(core[None]) for core in point.core))
+    return rotate(point, canonical_turn(point.frame, sums, penalty), in_place=True)

@@ -9,6 +9,8 @@ from numpy.typing import DTypeLike
 
 from fenxr.numerics.passes import Array
 
+CORE_DIMS = ("origin_community", "destination_community", "basis")
+
 
 class Frame(NamedTuple):
     """The factors that all days share: Phi (node, community) and G (time, basis)."""
@@ -18,6 +20,10 @@ class Frame(NamedTuple):
 
     def astype(self, dtype: DTypeLike) -> Frame:
         return Frame(self.nodes.astype(dtype), self.curves.astype(dtype))
+
+    def squared(self, dtype: DTypeLike) -> Frame:
+        """Return the frame that carries a core's variances to the flows'."""
+        return Frame(self.nodes**2, self.curves**2).astype(dtype)
 
 
 class Tucker(NamedTuple):

@@ -10,13 +10,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
-from fenxr.io.layout import Layout
+from fenxr.labels.layout import Layout
 from fenxr.plot import canvas, scales
 from fenxr.plot.canvas import BLUE, GREY, INK, RED
 from fenxr.plot.text import distinct, literal, short
 
 if TYPE_CHECKING:
-    from fenxr.model import FEN
+    from fenxr.model.fen import FEN
 
 _UNUSUAL = 4.0
 _MOST_NOTES = 5

@@ -10,13 +10,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
+from fenxr.model.arguments import whole_number
 from fenxr.numerics.passes import Array
-from fenxr.options import whole_number
 from fenxr.plot import canvas, scales
 from fenxr.plot.text import distinct, literal, short
 
 if TYPE_CHECKING:
-    from fenxr.model import FEN
+    from fenxr.model.fen import FEN
 
 _PLACES = (
     ("x", "y"),

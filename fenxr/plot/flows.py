@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from fenxr.io.inputs import densified
-from fenxr.io.labels import is_dated
-from fenxr.io.layout import Layout
+from fenxr.labels.axes import is_dated
+from fenxr.labels.inputs import densified
+from fenxr.labels.layout import Layout
 from fenxr.numerics.passes import Array
 from fenxr.plot import canvas, scales
 from fenxr.plot.canvas import BLUE, GREY, INK, RED, Grid
@@ -19,7 +19,7 @@ from fenxr.plot.factors import group_members
 from fenxr.plot.text import distinct, short
 
 if TYPE_CHECKING:
-    from fenxr.model import FEN
+    from fenxr.model.fen import FEN
 
 _MOST_CELLS = 12
 

@@ -14,7 +14,7 @@ from fenxr.plot import flows as through_the_day
 from fenxr.plot.canvas import Grid
 
 if TYPE_CHECKING:
-    from fenxr.model import FEN
+    from fenxr.model.fen import FEN
 
 
 class Plots:

@@ -10,8 +10,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator
 
-from fenxr.io.labels import clock, day_numbers, is_dated, some
-from fenxr.io.layout import Layout
+from fenxr.labels.axes import clock, day_numbers, is_dated, some
+from fenxr.labels.layout import Layout
 from fenxr.numerics.passes import Array
 from fenxr.plot.text import distinct, short
 

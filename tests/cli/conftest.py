@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 import fenxr
 from fenxr.cli import main
-from fenxr.io.flows import write_flows
+from fenxr.store.flows import write_flows
 
 
 class Shell:

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from fenxr.io import export
-from fenxr.io.flows import write_flows
+from fenxr.store import export
+from fenxr.store.flows import write_flows
 
 
 def test_zarr_holds_the_values_marks_and_bounds(shell, saved, gappy, model):

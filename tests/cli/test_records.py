@@ -7,7 +7,7 @@ import xarray as xr
 
 from fenxr.cli import main
 from fenxr.cli.console import in_flags
-from fenxr.io.records import from_records
+from fenxr.records import from_records
 
 
 def test_every_argument_of_from_records_has_a_flag():

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import fenxr
-from fenxr.plot.report import page
+from fenxr.report import page
 
 
 @pytest.fixture(autouse=True)

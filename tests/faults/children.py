@@ -17,7 +17,7 @@ from distributed import Client
 from tqdm.auto import tqdm
 
 import fenxr
-from fenxr.io.target import Target
+from fenxr.store.target import Target
 from tests.planted import fit, planted
 
 TIMEOUT = 60

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from fenxr.io.writing import consolidating, storable
+from fenxr.store.writing import consolidating, storable
 
 
 def stored(flows, url, **chunks):

@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 
 import fenxr
 from fenxr.execution.tiles import Tiles
-from fenxr.monitor import Monitor
+from fenxr.model.loop import Monitor
 from fenxr.numerics.passes import per_day
 from tests.faults import children
 from tests.faults.children import MODELS, TIMEOUT, wait_until

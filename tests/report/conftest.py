@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from fenxr.plot.report import page
+from fenxr.report import page
 
 
 class Page:

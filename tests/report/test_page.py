@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import fenxr
-from fenxr.io.layout import Layout
-from fenxr.plot.report import profiles
+from fenxr.labels.layout import Layout
+from fenxr.report import profiles
 from tests import city
 
 

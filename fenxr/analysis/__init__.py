@@ -1,1 +1,0 @@
-"""Choices made before a fit, and findings drawn from one. Private."""

@@ -1,0 +1,1 @@
+"""The Gaussian default: typical curves, edge patterns, and shifts between communities."""

@@ -1,0 +1,96 @@
+"""The default model, as the protocol sees it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from operator import itemgetter
+from typing import ClassVar, Self
+
+import numpy as np
+
+from fenxr.families.patterns.frames import pattern_grams
+from fenxr.families.patterns.parameters import (
+    QUIET,
+    Parameters,
+    Scores,
+    community_scale,
+    fitted,
+    noise_variance,
+    pattern_flows,
+)
+from fenxr.families.patterns.scoring import Doubt, solve
+from fenxr.families.protocol import Model
+from fenxr.numerics.passes import Array, Data, each, per_row
+from fenxr.numerics.tensor import CORE_DIMS, expand
+from fenxr.numerics.units import Units
+
+
+@dataclass(frozen=True)
+class PatternModel(Model):
+    score_names: ClassVar = {
+        "community_shift": CORE_DIMS,
+        "pattern_weights": ("time", "pattern"),
+        "pilot_weights": ("time", "pattern"),
+    }
+
+    parameters: Parameters
+
+    @property
+    def absent(self) -> Array:  # type: ignore[override]
+        return self.parameters.edges.absent
+
+    @property
+    def units(self) -> Units:  # type: ignore[override]
+        return self.parameters.shared.units
+
+    @property
+    def description(self) -> str:
+        return f"{self.parameters.edges.loadings.shape[2]} edge patterns"
+
+    @property
+    def noise_slope(self) -> float:
+        noise = self.parameters.shared.noise
+        return noise.variance * self.units.unit * noise.power
+
+    def on_rows(self, rows: slice) -> Self:
+        shared, edges = self.parameters
+        return replace(self, parameters=Parameters(shared, each(itemgetter(rows), edges)))
+
+    def prior(self, kinds: Array) -> Scores:
+        return self.parameters.shared.prior(kinds)
+
+    def score(self, run: Data, prior: Scores, with_doubt: bool) -> tuple[Scores, Doubt | None]:
+        shared, edges = self.parameters
+        solution = solve(run, per_row(edges), prior, shared)
+        found = solution.scores, solution.doubt(shared) if with_doubt else None
+        scores, doubt = (each(lambda array: array.astype(np.float32), part) for part in found)
+        return scores, doubt
+
+    def expand(self, scores: Scores, rows: slice, dtype: np.dtype) -> Array:
+        shared, edges = self.parameters
+        return shared.units.restore(fitted(scores, rows, edges, shared, dtype))
+
+    def noise(self, scores: Scores, block: Array) -> Array:
+        shared, edges = self.parameters
+        return noise_variance(scores, edges, shared, block.dtype) * self.units.unit**2
+
+    def noise_at(self, flows: Array) -> Array:
+        units = self.units
+        levels = flows.clip(min=0) / units.unit if units.has_levels else np.ones_like(flows)
+        return units.unit**2 / self.parameters.shared.noise.precision(np.log(levels + QUIET))
+
+    def variance(self, scores: Scores, doubt: Doubt, block: Array, rows: slice) -> Array:
+        (shared, edges), dtype = self.parameters, block.dtype
+        variance = noise_variance(scores, edges, shared, dtype) * (1 + edges.leverage[..., None])
+        shift = expand(doubt.shift.astype(dtype), shared.communities.frame.squared(dtype), rows)
+        pilot = pattern_flows(scores.pilot, edges, shared.patterns, dtype)
+        shift *= community_scale(pilot, edges, shared.units) ** 2
+        loadings = edges.loadings.reshape(-1, edges.loadings.shape[2])
+        for day, slot in np.ndindex(doubt.weights.shape[:2]):
+            own = np.vecdot(loadings @ doubt.weights[day, slot], loadings)
+            variance[day, :, :, slot] += own.reshape(edges.absent.shape).clip(min=0)
+        return (variance + shift) * self.units.unit**2
+
+    def node_gram(self, scores: Scores, weights: Array) -> Array:
+        factor = np.outer(weights, weights)[..., None].astype(np.float32)
+        return pattern_grams(self.parameters, scores.weights, factor).nodes

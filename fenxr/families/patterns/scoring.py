@@ -1,0 +1,174 @@
+"""The scores of some days, with the rest of the model fixed: one linear problem for each day."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fenxr.families.patterns.dynamics import Smoother
+from fenxr.families.patterns.parameters import (
+    NO_COMMUNITIES,
+    QUIET,
+    Edges,
+    Scores,
+    Shared,
+    community_scale,
+    noise_level,
+    pattern_flows,
+    pattern_part,
+)
+from fenxr.numerics.linear import matvec, solve_each
+from fenxr.numerics.passes import Array, Data, Slab, Span
+from fenxr.numerics.tensor import Frame, compress, expand
+from fenxr.numerics.units import Observed, observe
+
+# The fitted flows settle long before the split between the two parts does, and far short of
+# float32's precision.
+_PILOT_STEPS = 3
+_JOINT_STEPS = 8
+_SETTLED = 0.02
+
+
+class Weighted(NamedTuple):
+    """A block as a least-squares problem around some first scores."""
+
+    values: Array
+    seen: Array
+    residual: Array
+    weight: Array
+    log_level: Array
+    scale: Array | float  # S
+    #: The share of its weight that each entry keeps. Outliers lose some.
+    trust: Array | float
+
+
+class Doubt(NamedTuple):
+    shift: Array  # the variance of each entry of B
+    weights: Array  # the covariance of V in each slot
+
+
+class Solution(NamedTuple):
+    scores: Scores
+    problem: Data  # of `Weighted`
+    #: The diagonal of the data's curvature in each entry of B.
+    information: Array
+    evidence: Array  # (day, time)
+    smoother: Smoother
+
+    def doubt(self, shared: Shared) -> Doubt:
+        prior = shared.communities.variance
+        return Doubt(prior / (1 + prior * self.information), self.smoother.covariances())
+
+
+def solve(run: Data, edges: Slab, prior: Scores, shared: Shared) -> Solution:
+    """Return the most probable scores of a run of days."""
+    observed = run.derive(observe, shared.units, np.float32)
+    # Noise and S grow with the day's level, so a pilot solve finds that level first.
+    alone, no_shift = shared._replace(communities=NO_COMMUNITIES), prior.shift[:, :0, :0, :0]
+    problem = observed.derive(_weigh, edges, alone, prior.weights)
+    evidence, patterns = problem.total(_evidence, edges), shared.patterns
+    smoother = Smoother(patterns.dynamics, evidence[..., None, None] * patterns.information)
+    first = Solution(prior._replace(shift=no_shift), problem, no_shift, evidence, smoother)
+    pilot = _improve(first, edges, prior, alone).weights
+    del first, problem
+    problem, information = observed.derive(_weigh, edges, shared, pilot), no_shift
+    if shared.communities:
+        information = problem.total(_information, shared.communities.frame)
+    first = Solution(Scores(prior.shift, pilot, pilot), problem, information, evidence, smoother)
+    return first._replace(scores=_improve(first, edges, prior, shared))
+
+
+def _improve(first: Solution, edges: Slab, prior: Scores, shared: Shared) -> Scores:
+    """Take steps of preconditioned conjugate gradient from the first scores."""
+    start, problem, information, evidence, smoother = first
+    days, split = len(evidence), start.shift[0].size
+    precision, blur = 1 / shared.communities.variance, shared.patterns.doubt
+    diagonal = (information + precision).reshape(days, split)
+    inverse = 1 / (diagonal + 1e-6 * diagonal.max(axis=1, keepdims=True, initial=0))
+
+    def flat(shift: Array, weights: Array) -> Array:
+        return np.hstack([shift.reshape(days, split), weights.reshape(days, -1)], dtype=np.float64)
+
+    def parts(both: Array) -> tuple[Array, Array]:
+        return both[:, :split].reshape(start.shift.shape), both[:, split:].reshape(
+            start.pilot.shape
+        )
+
+    def restraint(away: Array, unusual: Array) -> Array:
+        return smoother.prior_precision(away) + evidence[..., None] * matvec(blur, unusual)
+
+    def matrix(change: Array) -> Array:
+        shift, weights = parts(change)
+        felt = problem.total(_curvature, edges, shared, shift, weights)
+        return flat(*felt) + flat(precision * shift, restraint(weights, weights))
+
+    def precondition(change: Array) -> Array:
+        return flat(change[:, :split] * inverse, smoother.solve(parts(change)[1]))
+
+    shift, weights = problem.total(_pull, edges, shared)
+    weights -= restraint(
+        start.weights - prior.weights, start.weights - shared.patterns.dynamics.mean
+    )
+    steps = _JOINT_STEPS if shared.communities else _PILOT_STEPS
+    shift, weights = parts(solve_each(matrix, flat(shift, weights), precondition, steps, _SETTLED))
+    return Scores(start.shift + shift, start.weights + weights, start.pilot)
+
+
+def _weigh(block: Observed, span: Span, edges: Edges, shared: Shared, weights: Array) -> Weighted:
+    flows = pattern_flows(weights, edges, shared.patterns, block.values.dtype)
+    log_level = noise_level(flows, edges, shared.units)
+    weight = shared.noise.precision(log_level)
+    weight *= block.seen
+    scale = community_scale(flows, edges, shared.units) if shared.communities else 1.0
+    residual = np.subtract(block.values, flows, out=flows)
+    excess, limit, trust = weight * residual, shared.noise.limit, 1.0
+    excess *= residual
+    if excess.max() > limit:
+        weight *= (trust := limit / np.maximum(excess, limit, out=excess))
+    return Weighted(*block, residual, weight, log_level, scale, trust)
+
+
+def edge_importance(edges: Edges) -> Array:
+    """Return what a unit of weight on each edge counts for in a slot's `evidence`."""
+    return edges.size.ravel() + QUIET
+
+
+def _evidence(block: Weighted, span: Span, edges: Edges) -> Array:
+    days, _, _, slots = block.weight.shape
+    return (edge_importance(edges) @ block.weight.reshape(days, -1, slots)).astype(np.float64)
+
+
+def _information(block: Weighted, span: Span, frame: Frame) -> Array:
+    weight = block.weight * block.scale**2
+    return compress(weight, frame.squared(weight.dtype), span.rows).astype(np.float64)
+
+
+def _pull(block: Weighted, span: Span, edges: Edges, shared: Shared) -> tuple[Array, Array]:
+    return _adjoint(block.residual.copy(), block, span, edges, shared)
+
+
+def _curvature(
+    block: Weighted, span: Span, edges: Edges, shared: Shared, shift: Array, weights: Array
+) -> tuple[Array, Array]:
+    dtype = block.weight.dtype
+    flows = pattern_part(weights, edges, dtype)
+    if shared.communities:
+        shifted = expand(shift.astype(dtype), shared.communities.frame.astype(dtype), span.rows)
+        shifted *= block.scale
+        flows += shifted
+    return _adjoint(flows, block, span, edges, shared)
+
+
+def _adjoint(
+    flows: Array, block: Weighted, span: Span, edges: Edges, shared: Shared
+) -> tuple[Array, Array]:
+    """Carry `flows`, weighted, back to B and V. It spoils them."""
+    flows *= block.weight
+    by_slot = flows.reshape(len(flows), -1, flows.shape[3]).swapaxes(1, 2)
+    weights = (by_slot @ edges.loadings.reshape(by_slot.shape[2], -1)).astype(np.float64)
+    if not shared.communities:
+        return np.zeros((len(flows), 0, 0, 0)), weights
+    flows *= block.scale
+    frame = shared.communities.frame.astype(flows.dtype)
+    return compress(flows, frame, span.rows).astype(np.float64), weights

@@ -1,0 +1,228 @@
+"""All that the rest of fenxr knows of a model family.
+
+Blocks are (day, origin, destination, time), in the data's units. A day's *scores* are its own
+numbers, and their *doubt* is their posterior variance. Both are named tuples of the family's
+choosing, whose arrays start with the day. A weighted mean of some days' scores is a day's scores.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from fenxr.families.choices import Ranks, Trial, Wanted
+from fenxr.numerics.calibration import Calibration
+from fenxr.numerics.census import Census, take_census
+from fenxr.numerics.gaps import hide_absent
+from fenxr.numerics.passes import Array, Data, Pieces, Span, each, per_day, per_row
+from fenxr.numerics.tensor import Frame, Tucker, compress, zero_gaps
+from fenxr.numerics.units import Units
+
+Scores = Any
+Doubt = Any
+
+
+class Model(ABC):
+    """What all days share, as a frozen dataclass. A kernel gets it cut to its block's rows."""
+
+    #: For each array of the scores, its name in `transform` and its dimensions after the day.
+    score_names: ClassVar[dict[str, tuple[str, ...]]]
+    absent: Array  # (origin, destination): edges that do not exist
+    units: Units
+
+    @property
+    @abstractmethod
+    def description(self) -> str: ...
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is exactly the paper's model."""
+        return False
+
+    @abstractmethod
+    def on_rows(self, rows: slice) -> Self:
+        """Return the part that these origins need."""
+
+    @abstractmethod
+    def prior(self, kinds: Array) -> Scores:
+        """Return the scores to expect on days of these weekdays."""
+
+    @abstractmethod
+    def score(self, run: Data, prior: Scores, with_doubt: bool) -> tuple[Scores, Doubt]:
+        """Return the scores of some whole days, from their observed entries and their `prior`."""
+
+    @abstractmethod
+    def expand(self, scores: Scores, rows: slice, dtype: np.dtype) -> Array:
+        """Return the expected flows from these origins, as a new block."""
+
+    @abstractmethod
+    def noise(self, scores: Scores, block: Array) -> Array:
+        """Return the variance of each entry of a block around its expected flow."""
+
+    @abstractmethod
+    def noise_at(self, flows: Array) -> Array:
+        """Return that variance on an ordinary edge, at these expected flows."""
+
+    @abstractmethod
+    def variance(self, scores: Scores, doubt: Doubt, block: Array, rows: slice) -> Array:
+        """Return the variance of a new observation: the noise, and the model's own doubt."""
+
+    @abstractmethod
+    def node_gram(self, scores: Scores, weights: Array) -> Array:
+        """Return the nodes' Gram of some days' flows, with both ends scaled by `weights`."""
+
+    @property
+    def noise_slope(self) -> float:
+        """How much the noise's variance grows with each unit of flow."""
+        return 0.0
+
+    def flows(self, scores: Scores, rows: slice, dtype: np.dtype) -> Array:
+        """Return the expected flows, with NaN on absent edges."""
+        values = self.expand(scores, rows, dtype)
+        values[:, self.absent] = np.nan
+        return values
+
+    def core(self, run: Data, scores: Scores, frame: Frame) -> Array:
+        """Return the coordinates of some days' expected flows in the published `frame`."""
+        return run.total(_core, per_row(self), scores, frame)
+
+    def bounds(
+        self, flows: Array, variance: Array, calibration: Calibration, level: float
+    ) -> tuple[Array, Array]:
+        deviation = np.sqrt(variance)
+        lower = flows + deviation * np.minimum(calibration.quantile((1 - level) / 2, flows), 0)
+        upper = flows + deviation * np.maximum(calibration.quantile((1 + level) / 2, flows), 0)
+        if self.units.non_negative:
+            # A bound a hair above zero would shut out the commonest value of a quiet edge.
+            lower = np.where(lower < deviation / 4, 0, lower)
+        return lower, upper
+
+
+class Estimate(NamedTuple):
+    """All that is known of some days."""
+
+    scores: Scores
+    doubt: Doubt = None
+    core: Array | None = None
+
+
+def estimate(data: Data, model: Model, kinds: Array, *, with_doubt: bool = False,
+             frame: Frame | None = None) -> Estimate:  # fmt: skip
+    """Score all days in one pass. Every array of the result is `Pieces`; `core` needs a `frame`."""
+    return data.by_day(score_days, model, per_day(kinds), with_doubt, frame)
+
+
+def score_days(
+    run: Data, days: slice, model: Model, kinds: Array, with_doubt: bool, frame: Frame | None
+) -> Estimate:
+    if model.absent.any():
+        run = run.derive(hide_absent, per_row(model.absent))
+    scores, doubt = model.score(run, model.prior(kinds), with_doubt)
+    core = None if frame is None else model.core(run, scores, frame)
+    return each(lambda array: Pieces.at(days, array), Estimate(scores, doubt, core))
+
+
+def _core(block: Array, span: Span, model: Model, scores: Scores, frame: Frame) -> Array:
+    flows = zero_gaps(model.flows(scores, span.rows, block.dtype), in_place=True)
+    return compress(flows, frame.astype(block.dtype), span.rows)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Some days to fit."""
+
+    data: Data
+    census: Census  # of all the user's days, of which these may be a part
+    times: Array
+    kinds: Array  # each day's weekday
+    absent: Array
+    wanted: Wanted
+    seed: int
+
+
+class Bench(Protocol):
+    """Some days, split into entries to fit and entries to judge by."""
+
+    problem: Problem
+    test: Data
+
+    @property
+    def is_small(self) -> bool:
+        """Whether every candidate can be tried in about a second."""
+
+    @property
+    def average_error(self) -> float: ...
+
+    def has_tried(self, ranks: Ranks) -> bool: ...
+
+    def judge(self, start: Any, model: Model, scores: Scores = None) -> Trial:
+        """Record a candidate's held-out error. Without `scores`, the model finds them."""
+
+
+class Earlier(NamedTuple):
+    """A model to start from, with its `frame` on the new nodes."""
+
+    model: Model
+    frame: Frame
+    where: Array  # each new node's place in the model, or -1
+    ranks: Ranks  # its own, but for those that the user has fixed
+
+
+class Outcome(NamedTuple):
+    model: Model
+    scores: Scores
+    #: The paper's view of the fit: the published core, membership and curves.
+    tucker: Tucker
+
+
+#: Scores the training days as new ones will be, and finds their cores in a frame.
+Scoring = Callable[[Model, Frame], tuple[Scores, Array]]
+
+
+class Solver(Protocol):
+    """One fit. Its state is a named tuple with a `progress`, and is all that a checkpoint keeps."""
+
+    tolerance: float
+
+    def start(self) -> Any: ...
+
+    def step(self, state: Any) -> Any: ...
+
+    def finish(self, state: Any, scoring: Scoring) -> Outcome: ...
+
+
+class Family(ABC):
+    """A kind of model. A *start* is a named tuple with `ranks`, and whatever else a fit can use."""
+
+    name: ClassVar[str]
+    #: The version of its stored names, and those of each of its types' fields, in their order.
+    version: ClassVar[int]
+    stored: ClassVar[dict[type, str]]
+    #: The types of its "model", "scores", "start" and "state".
+    types: ClassVar[dict[str, type]]
+
+    @abstractmethod
+    def serves(self, wanted: Wanted, absent: Array) -> bool:
+        """Return whether the user's choices leave room for this family."""
+
+    @abstractmethod
+    def search(self, bench: Bench, rival: Trial | None) -> Trial | None:
+        """Try candidates and return the best, or nothing if none comes near the `rival`."""
+
+    @abstractmethod
+    def solver(
+        self, problem: Problem, start: Any, sample: Callable[[], Problem], survey: Any
+    ) -> Solver:
+        """Return the fit from `start`. `survey` is None unless this family made the first pass."""
+
+    def survey(self, data: Data, wanted: Wanted) -> tuple[Census, Any]:
+        """Make the first pass, in which a family may sum more than the census."""
+        return take_census(data)
+
+    def start_without_search(self, problem: Problem, earlier: Earlier | None) -> Any:
+        """Return a start from an `earlier` model, or from the user's choices, if they give one."""
+        return None

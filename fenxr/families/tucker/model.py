@@ -1,0 +1,124 @@
+"""flows = B x1 Phi x2 Phi x3 G + noise, and the core B of a new day."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from fenxr.families.protocol import Model
+from fenxr.numerics.linear import solve_each
+from fenxr.numerics.passes import Array, Data, Span
+from fenxr.numerics.tensor import (
+    CORE_DIMS,
+    Frame,
+    compress,
+    destination_product,
+    expand,
+    origin_product,
+    times_destination,
+    times_origin,
+)
+from fenxr.numerics.units import Observed, Units, observe
+
+
+class Cores(NamedTuple):
+    """Some days' cores in the data's units, or their variances in the model's."""
+
+    core: Array
+
+
+@dataclass(frozen=True)
+class PaperModel(Model):
+    score_names: ClassVar = {"core": CORE_DIMS}
+
+    absent: Array
+    units: Units
+    frame: Frame
+    #: The Gaussian prior on each entry of a day's core.
+    mean: Array
+    spread: Array
+    noise_variance: float
+    #: The variance of each edge's fitted values, over that of the noise.
+    leverage: Array
+    #: Whether a day's core is found by least squares, without its prior.
+    plain: bool
+
+    @property
+    def description(self) -> str:
+        return "the paper's (plain)" if self.plain else "0 edge patterns"
+
+    @property
+    def is_plain(self) -> bool:
+        return self.plain
+
+    def on_rows(self, rows: slice) -> Self:
+        return replace(self, absent=self.absent[rows], leverage=self.leverage[rows])
+
+    def prior(self, kinds: Array) -> Cores:
+        return Cores(np.repeat(self.mean[None] * self.units.unit, len(kinds), axis=0))
+
+    def score(self, run: Data, prior: Cores, with_doubt: bool) -> tuple[Cores, Cores | None]:
+        ridge = 0.0 if self.plain else self.noise_variance / self.spread
+        core, information = solve_cores(run, self.frame, self.units, prior.core, ridge)
+        doubt = self.spread / (1 + self.spread * information / self.noise_variance)
+        return Cores(core), Cores(doubt.astype(run.dtype)) if with_doubt else None
+
+    def expand(self, scores: Cores, rows: slice, dtype: np.dtype) -> Array:
+        flows = expand(scores.core.astype(dtype), self.frame.astype(dtype), rows)
+        return np.maximum(flows, 0, out=flows) if self.units.non_negative else flows
+
+    def core(self, run: Data, scores: Cores, frame: Frame) -> Array:
+        return scores.core
+
+    def noise(self, scores: Cores, block: Array) -> Array:
+        return self.noise_at(block)
+
+    def noise_at(self, flows: Array) -> Array:
+        return np.full(flows.shape, self.noise_variance * self.units.unit**2, flows.dtype)
+
+    def variance(self, scores: Cores, doubt: Cores, block: Array, rows: slice) -> Array:
+        own = expand(doubt.core.astype(block.dtype), self.frame.squared(block.dtype), rows)
+        return self.noise_at(block) * (1 + self.leverage[..., None]) + own * self.units.unit**2
+
+    def node_gram(self, scores: Cores, weights: Array) -> Array:
+        basis, turn = np.linalg.qr(self.frame.nodes * weights[:, None])
+        core = times_origin(times_destination(scores.core, turn), turn)
+        return basis @ (origin_product(core, core) + destination_product(core, core)) @ basis.T
+
+
+def solve_cores(
+    run: Data, frame: Frame, units: Units, start: Array, ridge: Array | float, steps: int = 500
+) -> tuple[Array, Array]:
+    """Return the cores that fit some days best, given a `ridge` on their distance from `start`.
+
+    Also returns the diagonal of the squared error's curvature, which preconditions the solve.
+    """
+    observed, small = run.derive(observe, units, run.dtype), frame.astype(run.dtype)
+    start, days = start / units.unit, len(start)
+    information, right = observed.total(_normal_equations, small, start)
+    diagonal = (information + ridge).reshape(days, -1)
+    floor = 1e-6 * diagonal.max(axis=1, keepdims=True)
+    inverse = np.divide(1, diagonal + floor, np.zeros(diagonal.shape), where=floor > 0)
+
+    def matrix(flat: Array) -> Array:
+        change = flat.reshape(start.shape)
+        return (observed.total(_curvature, small, change) + ridge * change).reshape(days, -1)
+
+    tol = max(30 * float(np.finfo(run.dtype).eps), 1e-10)
+    change = solve_each(matrix, right.reshape(days, -1), inverse.__mul__, steps, tol)
+    return ((start + change.reshape(start.shape)) * units.unit).astype(run.dtype), information
+
+
+def _normal_equations(block: Observed, span: Span, frame: Frame, start: Array) -> tuple[Array, ...]:
+    residual = block.values - expand(start.astype(block.seen.dtype), frame, span.rows)
+    residual *= block.seen
+    pairs = (block.seen, frame.squared(block.seen.dtype)), (residual, frame)
+    return tuple(compress(*pair, span.rows).astype(np.float64) for pair in pairs)
+
+
+def _curvature(block: Observed, span: Span, frame: Frame, change: Array) -> Array:
+    flows = expand(change.astype(block.seen.dtype), frame, span.rows)
+    flows *= block.seen
+    return compress(flows, frame, span.rows).astype(np.float64)

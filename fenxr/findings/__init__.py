@@ -1,0 +1,1 @@
+"""What a fit shows: communities, anomalies and openings. Private."""

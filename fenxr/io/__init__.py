@@ -1,1 +1,0 @@
-"""Labelled arrays in and out: aligning them, reading records, and storing models. Private."""

@@ -1,0 +1,1 @@
+"""Names, clocks and calendars to positions, and back. Private."""

@@ -1,0 +1,133 @@
+"""A user's array, ready for passes."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from operator import methodcaller
+from traceback import walk_tb
+from typing import Any, Literal
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fenxr.execution.reading import Source
+from fenxr.execution.tiles import Tiles
+from fenxr.execution.tiling import tile_shape
+from fenxr.labels.axes import some
+from fenxr.labels.layout import ROLES, Layout
+from fenxr.numerics.passes import Array
+
+Absent = xr.DataArray | Literal["diagonal"] | Iterable[tuple[Hashable, Hashable]] | None
+
+
+def as_tiles(flows: xr.DataArray, layout: Layout) -> Tiles:
+    values = _values(flows, layout)
+    if not isinstance(values, Source):
+        return Tiles.of(values)
+    values.check_chunks()
+    return Tiles.of(values.array, values)
+
+
+@contextmanager
+def naming_unreadable_days(flows: xr.DataArray, layout: Layout) -> Iterator[None]:
+    """Explain a failure to read `flows` outside a pass, as a pass would."""
+    try:
+        yield
+    except Exception as error:
+        cause = error.__cause__ if isinstance(error.__cause__, Exception) else error
+        # Looking reads the store again, so it is done only if the error came from reading one.
+        modules = {frame.f_globals.get("__name__") for frame, _ in walk_tb(cause.__traceback__)}
+        if "xarray.core.indexing" in modules and isinstance(it := _values(flows, layout), Source):
+            it.explain(cause)
+        raise
+
+
+def _values(flows: xr.DataArray, layout: Layout) -> Array | Source:
+    dims = [layout.names[role] for role in ROLES]
+    stored = flows.encoding.get("preferred_chunks") or {}
+    flows = densified(flows, layout)
+    # xarray has no public way to ask whether an array without Dask is still on disk.
+    if flows.chunks is None and not getattr(flows, "_in_memory", True):
+        sizes = _tile_sizes(layout)
+        flows = flows.chunk(
+            {d: sizes[d] if sizes[d] < 0 else max(sizes[d], stored.get(d, 1)) for d in flows.dims}
+        )
+    array = layout.to_canonical(flows)
+    if not isinstance(array, da.Array):
+        return np.asarray(array)
+    # An array that was persisted, or computed from another, no longer reads its store's chunks.
+    name = _store_name(flows)
+    chunks = tuple(int(np.max(stored.get(dim, 1))) if name else 1 for dim in dims)
+    return Source(array, name or "the flows", layout.days, tuple(map(str, dims)), chunks)
+
+
+def densified(flows: xr.DataArray, layout: Layout) -> xr.DataArray:
+    """Return sparse flows as lazy ones, whose tiles are made dense as they are needed."""
+    # Asking for `data` would load an array that is on disk.
+    held: Any = flows.variable._data
+    if not hasattr(held._meta if flows.chunks else held, "todense"):
+        return flows
+    sizes = {dim: size for dim, size in _tile_sizes(layout).items() if dim in flows.dims}
+    own = flows.variable if flows.chunks else flows.variable.copy(False, held.asformat("coo"))
+    # With the days first, a tile is found without a look at every entry.
+    own = own.transpose(*sizes).chunk(sizes)
+    meta = np.empty((0,) * own.ndim, own.dtype)
+    own = own.copy(data=own.data.map_blocks(methodcaller("todense"), meta=meta))
+    return flows.copy(deep=False, data=own.transpose(*flows.dims).data)
+
+
+def _tile_sizes(layout: Layout) -> dict[Hashable, int]:
+    dims = (layout.names[role] for role in ROLES)
+    return dict(zip(dims, (*tile_shape(layout.shape), -1, -1), strict=True))
+
+
+def _store_name(flows: xr.DataArray) -> str | None:
+    """Return the name of the store that a lazy array reads, if there is one."""
+    for name, layer in flows.data.dask.layers.items():
+        if name.startswith("original-"):
+            held: Any = next(iter(layer.values()))
+            held = getattr(held, "value", held)
+            # xarray keeps a Zarr array's path nowhere but under its lazy wrappers.
+            while hasattr(held, "array"):
+                held = held.array
+            store = getattr(getattr(held, "_array", held), "store_path", None)
+            if path := store or flows.encoding.get("source"):
+                return repr(str(path).removeprefix("file://"))
+    return None
+
+
+def absent_edges(absent: Absent, layout: Layout) -> Array:
+    """Return the (origin, destination) mask of the edges that were declared not to exist."""
+    nodes, dims = layout.nodes, (layout.names["origin"], layout.names["destination"])
+    absent = layout.coords.coords.get("absent") if absent is None else absent
+    mask = np.zeros((len(nodes), len(nodes)), bool)
+    if absent is None:
+        return mask
+    if isinstance(absent, str) and absent == "diagonal":
+        return np.eye(len(nodes), dtype=bool)
+    if isinstance(absent, xr.DataArray) and absent.dtype == bool and set(absent.dims) == set(dims):
+        where = np.nonzero(absent.transpose(*dims).to_numpy())
+        pairs = [absent.get_index(dim)[at] for dim, at in zip(dims, where, strict=True)]
+    else:
+        pairs = _pairs(absent, dims)
+    found = [nodes.get_indexer(labels) for labels in pairs]
+    for labels, at in zip(pairs, found, strict=True):
+        if (at < 0).any():
+            unknown = some(labels[at < 0].unique())
+            raise ValueError(f"`absent` names nodes that the flows do not have: {unknown}.")
+    mask[tuple(found)] = True
+    return mask
+
+
+def _pairs(absent: Any, dims: tuple[Hashable, Hashable]) -> list[pd.Index]:
+    if isinstance(absent, Iterable) and not isinstance(absent, str | np.ndarray | xr.DataArray):
+        pairs = list(absent)
+        if all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
+            return [pd.Index([pair[end] for pair in pairs]) for end in (0, 1)]
+    raise ValueError(
+        "`absent` must be 'diagonal', a list of (origin, destination) labels, or a boolean "
+        f"DataArray with the dimensions {dims}."
+    )

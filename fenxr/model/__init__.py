@@ -1,0 +1,1 @@
+"""Labels in, labels out: `fit`, and the model that it returns. Private."""

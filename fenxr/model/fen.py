@@ -1,0 +1,246 @@
+"""The fitted model."""
+
+from __future__ import annotations
+
+import html
+import numbers
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from fenxr.families.fitted import Fitted
+from fenxr.labels import tables
+from fenxr.labels.layout import Layout, evenly_chunked
+from fenxr.model.days import Days
+from fenxr.model.findings import Findings
+from fenxr.store import models
+from fenxr.store.target import PathLike
+
+if TYPE_CHECKING:
+    from fenxr.plot import Plots
+
+
+class FEN(Findings):
+    """A fitted functional-edged network model. `fenxr.fit` and `fenxr.load` return one.
+
+    Methods that take `flows` accept the training days or new ones, and match nodes and times by
+    label. Their results are lazy if `flows` is. Only days too large for one task, of over four
+    million entries, have their small scores computed at the call.
+
+    Examples
+    --------
+    >>> import fenxr
+    >>> flows = fenxr.simulate(missing=0.2).flows
+    >>> model = flows.fen.fit(3, 8, smoothing=0.1, plain=True)
+    >>> int(model.impute(flows).isnull().sum())
+    0
+    """
+
+    def __init__(self, fitted: Fitted, layout: Layout) -> None:
+        self._fitted = fitted
+        self._layout = layout
+
+    @property
+    def membership(self) -> xr.DataArray:
+        """The paper's Phi, (node, community): orthonormal columns, the strongest first."""
+        return tables.membership(self._fitted.tucker.nodes.copy(), self._layout)
+
+    @property
+    def curves(self) -> xr.DataArray:
+        """The paper's G, (time, basis): orthonormal columns."""
+        return tables.curves(self._fitted.tucker.curves.copy(), self._layout)
+
+    @property
+    def core(self) -> xr.DataArray:
+        """The paper's B, (origin_community, destination_community, basis, day).
+
+        It holds the fitted flows' coordinates in `membership` and `curves`.
+        """
+        return tables.by_day(self._fitted.tucker.core.copy(), self._layout)
+
+    @property
+    def n_communities(self) -> int:
+        """The paper's s, as given or chosen."""
+        return self._fitted.ranks.n_communities
+
+    @property
+    def n_basis(self) -> int:
+        """The paper's K, as given or chosen."""
+        return self._fitted.ranks.n_basis
+
+    @property
+    def n_patterns(self) -> int:
+        """The number of edge patterns, as given or chosen."""
+        return self._fitted.ranks.n_patterns
+
+    @property
+    def smoothing(self) -> float | tuple[float, ...]:
+        """The paper's alpha, as given or chosen: a tuple if the curves' differ."""
+        alphas = tuple(self._fitted.ranks.smoothing.tolist())
+        return alphas[0] if len(set(alphas)) == 1 else alphas
+
+    @property
+    def plain(self) -> bool:
+        """Whether this is exactly the paper's model."""
+        return self._fitted.model.is_plain
+
+    @property
+    def selection(self) -> pd.DataFrame | None:
+        """What the search tried and chose, as `fenxr.select` gives it. None if there was none."""
+        return None if self._fitted.search is None else tables.search(self._fitted.search)
+
+    @property
+    def history(self) -> xr.Dataset:
+        """Each iteration's ``objective``, ``gradient_norm`` and ``passes`` (data reads so far)."""
+        return tables.history(self._fitted.history).copy(deep=True)
+
+    @property
+    def stop_reason(self) -> str:
+        """Why the fit stopped: "tol", "precision" (no step helps), "max_iter" or "callback"."""
+        return self._fitted.stop_reason
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit stopped because its objective had settled."""
+        return self.stop_reason in ("tol", "precision")
+
+    @property
+    def plot(self) -> Plots:
+        """Pictures of the model, such as ``model.plot.curves()``: see `fenxr.plot.Plots`."""
+        # Matplotlib is slow to import, and a worker that only fits has no use for it.
+        from fenxr.plot import Plots
+
+        return Plots(self)
+
+    def reconstruct(self, flows: xr.DataArray | None = None, *, time: Any = None) -> xr.DataArray:
+        """Return the fitted flows, which are NaN on absent edges.
+
+        Parameters
+        ----------
+        flows : xarray.DataArray, optional
+            Days to fit from their observed entries. By default, the training days.
+        time : scalar or array, optional
+            Any times within the fitted range. Curves are straight between the fitted slots.
+        """
+        if flows is None:
+            return Days.trained_on(self._fitted, self._layout).fitted(time)
+        return self._days(flows).fitted(time)
+
+    def impute(self, flows: xr.DataArray) -> xr.DataArray:
+        """Return `flows` with its gaps filled, and every observed value untouched.
+
+        A day that is observed until noon gets a forecast of its afternoon, and a day with no
+        observation gets the typical day. Absent edges are not filled.
+        """
+        days = self._days(flows)
+        if flows.dtype.kind != "f":
+            # There are no gaps. How the input was stored need not suit the result.
+            labels = days.layout.coords.drop_vars(days.layout.unlabelled)
+            same = flows.copy().drop_encoding().assign_coords(labels.coords)
+            return evenly_chunked(same.assign_attrs(labels.attrs))
+        return days.filled().astype(flows.dtype, copy=False)
+
+    def interval(self, flows: xr.DataArray, level: float = 0.9) -> xr.Dataset:
+        """Return ``lower`` and ``upper`` bounds on what each entry would be if it were observed.
+
+        Parameters
+        ----------
+        flows : xarray.DataArray
+            The days, with their observed entries.
+        level : float
+            The share of hidden values that the bounds should hold.
+        """
+        if not isinstance(level, numbers.Real) or not 0 < level < 1:
+            raise ValueError(f"level must be between 0 and 1, such as 0.9, not {level!r}.")
+        return self._days(flows).interval(float(level))
+
+    def transform(self, flows: xr.DataArray) -> xr.Dataset:
+        """Return each day's scores, with the rest of the model fixed.
+
+        The Dataset holds ``core``. With edge patterns, that is a summary of the day, and the
+        other variables are what `inverse_transform` rebuilds it from.
+        """
+        return self._days(flows).scores()
+
+    def inverse_transform(self, scores: xr.Dataset) -> xr.DataArray:
+        """Return the flows that the `scores` from `transform` stand for."""
+        return Days.scored(self._fitted, self._layout, scores).fitted()
+
+    def save(self, path: PathLike, overwrite: bool = False) -> None:
+        """Write the model as a Zarr store, at a path or an fsspec URL.
+
+        An existing store is replaced only if `overwrite` is true, and only by a whole one.
+        """
+        models.write(path, self._fitted, self._layout, overwrite)
+
+    def report(
+        self, path: PathLike, flows: xr.DataArray | None = None, *, overwrite: bool = False
+    ) -> None:
+        """Write the findings, pictures and every node's curves as one HTML file that works offline.
+
+        Parameters
+        ----------
+        path : path or URL
+            The file appears whole or not at all.
+        flows : xarray.DataArray, optional
+            Training days or new ones, which are streamed. Without them, no unusual days are found.
+        overwrite : bool
+            Whether to replace a file that exists.
+        """
+        from fenxr.report import write_report
+
+        write_report(self, path, flows, overwrite)
+
+    def _days(self, flows: xr.DataArray) -> Days:
+        return Days.observed(self._fitted, self._layout, flows)
+
+    def _summary(self) -> dict[str, str]:
+        days, nodes, _, slots = self._layout.shape
+        history, search = self._fitted.history, self._fitted.search
+        alphas = ", ".join(f"{alpha:.3g}" for alpha in dict.fromkeys(self._fitted.ranks.smoothing))
+        rows = {
+            "data": f"{nodes} nodes, {slots} time slots, {days} day{'s' * (days != 1)}, "
+            f"{self._fitted.coverage.mean():.0%} observed",
+            "model": self._fitted.model.description,
+            "ranks": f"{self.n_communities} communities, {self.n_basis} basis curves, "
+            f"smoothing {alphas}",
+            "fit": f"{'converged' if self.converged else 'not converged'} ({self.stop_reason}) "
+            f"after {len(history.passes)} iterations and {history.passes[-1]:.0f} passes",
+        }
+        if search is not None:
+            rows["held-out error"] = (
+                f"{search.errors[search.chosen]:.4g}, against {search.average_error:.4g} for a "
+                "simple average"
+            )
+        return rows
+
+    @property
+    def _title(self) -> str:
+        return "fenxr.FEN" if self._layout.name is None else f"fenxr.FEN {self._layout.name}"
+
+    def __repr__(self) -> str:
+        rows = (f"  {name + ':':16}{text}" for name, text in self._summary().items())
+        return "\n".join([f"<{self._title}>", *rows])
+
+    def _repr_html_(self) -> str:
+        cell = "<tr><th style='text-align:left'>{}</th><td style='text-align:left'>{}</td></tr>"
+        rows = "".join(cell.format(*map(html.escape, row)) for row in self._summary().items())
+        factors = xr.Dataset({"membership": self.membership, "curves": self.curves})
+        details = f"<details><summary>Factors</summary>{factors._repr_html_()}</details>"
+        return f"<div><b>{html.escape(self._title)}</b><table>{rows}</table>{details}</div>"
+
+
+def load(path: PathLike) -> FEN:
+    """Open a model that `FEN.save` wrote, at a path or an fsspec URL.
+
+    Examples
+    --------
+    >>> import tempfile, fenxr
+    >>> model = fenxr.simulate().flows.fen.fit(3, 8, smoothing=0.1, plain=True)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model.save(f"{folder}/model.zarr")
+    ...     fenxr.load(f"{folder}/model.zarr").core.equals(model.core)
+    True
+    """
+    return FEN(*models.read(path))

@@ -1,0 +1,216 @@
+"""The methods that turn a fitted model into findings. `FEN` inherits them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fenxr.families.fitted import Fitted
+from fenxr.findings import fitted_flows, structure
+from fenxr.findings.anomalies import REASONS, By, find_anomalies
+from fenxr.findings.usual import Calendar, find_changes
+from fenxr.labels import tables
+from fenxr.labels.axes import day_numbers, is_dated
+from fenxr.labels.inputs import as_tiles
+from fenxr.labels.layout import Layout
+from fenxr.model.arguments import whole_number
+from fenxr.numerics.passes import Array
+
+if TYPE_CHECKING:
+    import networkx
+
+
+class Findings:
+    _fitted: Fitted
+    _layout: Layout
+
+    def communities(self, n: int | None = None) -> xr.DataArray:
+        """Return a label for each node, from 0 for the group with the most flow.
+
+        Nodes are grouped by role: whom they trade with and when, whatever their size. The
+        coordinate ``strength`` runs from 0, between two groups, to 1, typical of its own.
+
+        Parameters
+        ----------
+        n : int, optional
+            The number of groups. By default it is chosen, up to 12, by the silhouette.
+        """
+        # scikit-learn takes a second to import, and a worker that only fits has no use for it.
+        from fenxr.findings.communities import find_groups
+
+        labels, strength = find_groups(self._fitted, None if n is None else whole_number("n", n, 1))
+        return self._by_node(labels, "community").assign_coords(strength=("node", strength))
+
+    def stability(
+        self, n: int | None = None, *, resamples: int = 20, seed: int = 0
+    ) -> xr.DataArray:
+        """Return the share of bootstrap samples of the days in which each node keeps its label.
+
+        The days' scores are resampled and the nodes grouped again. The fit is not repeated.
+        """
+        from fenxr.findings.communities import stability
+
+        counts = whole_number("resamples", resamples, 1), whole_number("seed", seed, 0)
+        kept = stability(self._fitted, self.communities(n).to_numpy(), *counts)
+        return self._by_node(kept, "stability")
+
+    def rotated(self) -> xr.Dataset:
+        """Return the factors rotated to simple structure (varimax), which leaves the fit as it is.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``membership``, ``curves`` and ``core``; the paper's reading of the first, as
+            ``weight`` (its square) and ``attitude`` (its sign); and ``interaction``, the paper's
+            C(t): a curve for each pair of communities on each day.
+        """
+        point, layout = structure.simple_structure(self._fitted.tucker), self._layout
+        membership, curves = (
+            tables.membership(point.nodes, layout),
+            tables.curves(point.curves, layout),
+        )
+        core = tables.by_day(point.core, layout)
+        interaction = xr.dot(core, curves, dim="basis")
+        return xr.Dataset(
+            {
+                "membership": membership,
+                "weight": membership**2,
+                "attitude": np.sign(membership),
+                "curves": curves,
+                "core": core,
+                "interaction": interaction.transpose(..., layout.names["time"], *core.dims[3:]),
+            }
+        )
+
+    def explained(self, *, rotated: bool = False) -> xr.Dataset:
+        """Return each community's and basis curve's share of the fitted flows' sum of squares.
+
+        The variables are ``by_community`` and ``by_basis``, and each sums to 1. With `rotated`,
+        the communities are those of `rotated`.
+        """
+        point = structure.simple_structure(self._fitted.tucker) if rotated else self._fitted.tucker
+        pairs = zip(("community", "basis"), structure.shares(point.core), strict=True)
+        arrays = (tables.numbered(xr.DataArray(x, dims=dim), f"by_{dim}") for dim, x in pairs)
+        return xr.Dataset({array.name: array for array in arrays})
+
+    def group_flows(self, n: int | None = None) -> xr.DataArray:
+        """Return the fitted flows between the groups of `communities`, in the data's own units.
+
+        The dimensions are (origin_group, destination_group, time, day).
+        """
+        layout, dims = self._layout, ("origin_group", "destination_group")
+        sums = fitted_flows.group_sums(self._fitted, self.communities(n).to_numpy())
+        array = layout.label_days(sums, (*dims, layout.names["time"])).rename("flows")
+        coords = tables.time_coord(layout) | dict.fromkeys(dims, np.arange(sums.shape[1]))
+        units = {key: value for key, value in layout.coords.attrs.items() if key == "units"}
+        return array.assign_coords(coords).assign_attrs(units)
+
+    def centrality(self) -> xr.Dataset:
+        """Return each node's ``outflow``, ``inflow`` and ``centrality`` through the mean day.
+
+        Centrality is the eigenvector centrality of each slot's flows, both ways, the highest 1.
+        """
+        flows, dims = fitted_flows.mean_flows(self._fitted), ("node", self._layout.names["time"])
+        found = {
+            "outflow": flows.sum(axis=1),
+            "inflow": flows.sum(axis=0),
+            "centrality": structure.eigenvector_centrality(flows),
+        }
+        coords = self._layout.node_coords() | tables.time_coord(self._layout)
+        return xr.Dataset({name: (dims, values) for name, values in found.items()}, coords)
+
+    def anomalies(
+        self, flows: xr.DataArray, by: By = "day", *, limit: int = 10_000
+    ) -> pd.DataFrame:
+        """Return a table of how unusual each day, node-day or edge-day is, the worst first.
+
+        Parameters
+        ----------
+        flows : xarray.DataArray
+            Training days or new ones. They are streamed.
+        by : {"day", "node", "edge"}
+        limit : int
+            The most rows to return.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Labels and ``day``; ``observed`` and ``expected``, both summed over the observed
+            entries (of a node, those that leave or reach it); ``score``, in standard deviations,
+            where over 4 deserves a look; and the ``reason`` for it: the "total", the "timing"
+            within the day, or one "node" of a day. ``expected`` is what similar training days
+            nearby had. For nodes and edges it is scaled by how busy most nodes were that day.
+        """
+        if by not in ("day", "node", "edge"):
+            raise ValueError(f"by must be 'day', 'node' or 'edge', not {by!r}.")
+        layout, trained = Layout.of(flows, None, self._layout), self._layout.days
+        calendar = Calendar(day_numbers(trained, trained), is_dated(trained))
+        data, numbers = as_tiles(flows, layout), day_numbers(layout.days, trained)
+        limit = whole_number("limit", limit, 1)
+        rows = find_anomalies(self._fitted, calendar, data, numbers, by, limit)
+        score, day, unit, observed, expected, reason = rows.T
+        origin, destination = np.divmod(unit.astype(int), len(layout.nodes))
+        columns: dict[str, dict[Hashable, Array]] = {
+            "day": {},
+            "node": {"node": destination},
+            "edge": {layout.names["origin"]: origin, layout.names["destination"]: destination},
+        }
+        return pd.DataFrame(
+            {
+                **{name: layout.nodes[at] for name, at in columns[by].items()},
+                layout.names["day"]: layout.days[day.astype(int)],
+                "observed": observed,
+                "expected": expected,
+                "score": score,
+                "reason": np.array(REASONS)[reason.astype(int)],
+            }
+        )
+
+    def openings(self) -> pd.DataFrame:
+        """Return the nodes that open or close for good during the training days.
+
+        The columns are ``node``, the first ``day`` of its new state, and the ``change``: "opens"
+        or "closes". A closed node is one that was observed, and carried next to nothing.
+        """
+        days = self._layout.days
+        changes = find_changes(self._fitted, day_numbers(days, days))
+        node, day, opens = np.array(changes, int).reshape(-1, 3).T
+        columns = {"node": self._layout.nodes[node], self._layout.names["day"]: days[day]}
+        return pd.DataFrame({**columns, "change": np.where(opens, "opens", "closes")})
+
+    def to_tables(self, n: int | None = None) -> dict[str, pd.DataFrame]:
+        """Return tidy tables of the "nodes", the "edges" and the "groups" of `communities`.
+
+        Flows of nodes and edges are totals of the mean fitted day. Absent edges are left out.
+        """
+        totals, nodes = fitted_flows.mean_flows(self._fitted).sum(axis=2), self._layout.nodes
+        table = self.communities(n).to_dataframe()
+        origin, destination = np.nonzero(~self._fitted.model.absent)
+        ends = {"origin": nodes[origin], "destination": nodes[destination]}
+        return {
+            "nodes": table.assign(
+                outflow=totals.sum(axis=1), inflow=totals.sum(axis=0)
+            ).reset_index(),
+            "edges": pd.DataFrame({**ends, "weight": totals[origin, destination]}),
+            "groups": self.group_flows(n).to_dataframe().reset_index(),
+        }
+
+    def to_networkx(self, n: int | None = None) -> networkx.DiGraph:
+        """Return the mean fitted day as a graph, with the columns of `to_tables` as attributes.
+
+        Edges of no weight are left out.
+        """
+        import networkx
+
+        found, graph = self.to_tables(n), networkx.DiGraph()
+        graph.add_nodes_from(found["nodes"].set_index("node").to_dict("index").items())
+        edges = found["edges"].query("weight != 0")
+        graph.add_weighted_edges_from(edges.itertuples(index=False, name=None))
+        return graph
+
+    def _by_node(self, values: Array, name: str) -> xr.DataArray:
+        return xr.DataArray(values, self._layout.node_coords(), "node", name)

@@ -1,0 +1,190 @@
+"""`from_records`."""
+
+from __future__ import annotations
+
+import datetime as dt
+import logging
+import tempfile
+from collections.abc import Hashable, Iterable, Sequence
+from contextlib import nullcontext, suppress
+from typing import Any, Literal
+
+import xarray as xr
+
+from fenxr.labels.attrs import writable
+from fenxr.records import appending, building, encodings, spill
+from fenxr.records.account import describe
+from fenxr.records.columns import Column, Columns, Wanted, choose
+from fenxr.records.grid import settle
+from fenxr.records.options import Clock, Date, Options
+from fenxr.records.order import DateOrder
+from fenxr.records.reading import Reader
+from fenxr.records.sources import Sources
+from fenxr.records.table import Table
+from fenxr.store.commit import Writer, writing
+from fenxr.store.flows import commit_flows, open_store
+from fenxr.store.target import PathLike
+
+Given = dict[str, Any]
+_ROLES = ("origin", "destination", "time", "value")
+
+
+def from_records(
+    source: Any,
+    *,
+    origin: Column | None = None,
+    destination: Column | None = None,
+    time: Column | Sequence[Column] | None = None,
+    value: Column | Literal[False] | None = None,
+    freq: str | dt.timedelta | None = None,
+    kind: str | None = None,
+    day_start: Clock | None = None,
+    hours: Sequence[Clock] | None = None,
+    start: Date | None = None,
+    end: Date | None = None,
+    tz: str | dt.tzinfo | None = None,
+    dayfirst: bool | None = None,
+    nodes: Iterable[Hashable] | int | None = None,
+    min_daily_mean: float | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    out: PathLike | None = None,
+    append: bool = False,
+    overwrite: bool = False,
+) -> xr.DataArray:
+    """Turn trip records, station-pair tables or readings into flows.
+
+    Parameters
+    ----------
+    source : path, glob, folder, DataFrame, or a list of those
+        CSV or TSV (also in .gz or .zip), Parquet or xlsx files; pandas or Dask DataFrames.
+    origin, destination, time, value : str or int, optional
+        Columns, by name or by position from 0. By default they are found by their usual names.
+        `time` may be a pair, a date and an hour. ``value=False`` makes every row one trip.
+    freq : str or timedelta, optional
+        The length of a slot. By default an hour for counts, and for samples the longest that
+        has every reading at a slot's start.
+    kind : {"counts", "samples"}, optional
+        Counts, the default, add up, and are 0 where there is no row. Samples are averaged, and
+        NaN there.
+    day_start : str or number, optional
+        When the service day starts, such as ``"04:00"``. Earlier rows belong to the day before.
+    hours : (from, to), optional
+        The hours to keep, such as ``(6, "22:30")``. `to` itself is left out.
+    start, end : date, optional
+        The first and the last day to keep.
+    tz : str, optional
+        The zone to which times with an offset are converted. Others are local already.
+    dayfirst : bool, optional
+        Whether 03/04/2024 is in April. Needed only where the other dates do not show it.
+    nodes : list or int, optional
+        The nodes to keep, or how many of the busiest.
+    min_daily_mean : float, optional
+        Edges with fewer trips a day, or a lower mean reading, become NaN and are marked in the
+        coordinate `absent`.
+    encoding : str, optional
+        The encoding of text files that have no byte-order mark.
+    decimal : {".", ","}, optional
+        The decimal mark. Needed only where all values are like 1,234.
+    out : path or URL, optional
+        A Zarr store to stream the flows to. It appears whole or not at all.
+    append, overwrite : bool
+        Add new days to the store at `out`, with its settings, or replace it.
+
+    Returns
+    -------
+    xarray.DataArray
+        Flows over (day, origin, destination, time), lazy if `out` is given. A day without any
+        record is NaN. The attrs account for every row, and ``attrs["summary"]`` says what was
+        chosen.
+
+    Raises
+    ------
+    ValueError
+        If the files are ambiguous, many rows are bad, or the array would be past the limits.
+
+    Examples
+    --------
+    >>> import fenxr, pandas as pd
+    >>> trips = pd.DataFrame(
+    ...     {
+    ...         "started_at": ["2024-03-04 08:10", "2024-03-04 08:50", "2024-03-05 17:05", "?"],
+    ...         "From Station": ["Elm", "Elm", "Oak", "Oak"],
+    ...         "To Station": ["Oak", "Oak", "Elm", "Elm"],
+    ...     }
+    ... )
+    >>> flows = fenxr.from_records(trips)
+    >>> flows.shape
+    (2, 2, 2, 24)
+    >>> flows.sel(day="2024-03-04", origin="Elm", destination="Oak", time="8h").item()
+    2.0
+    >>> flows.attrs["rows_set_aside"]
+    {'bad date': 1}
+    """
+    given: dict[str, Any] = {
+        **{"kind": kind, "freq": freq, "day_start": day_start, "hours": hours, "tz": tz},
+        **{"start": start, "end": end, "nodes": nodes, "min_daily_mean": min_daily_mean},
+    }
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal={decimal!r} is no decimal mark. Use '.' or ','.")
+    if append and overwrite:
+        raise ValueError("`append` keeps the store's days and `overwrite` drops them. Choose one.")
+    if append and out is None:
+        raise ValueError("`append` needs a store to add to. Name it with `out`.")
+    columns = {"origin": origin, "destination": destination, "time": time, "value": value}
+    spelling = {"dayfirst": dayfirst, "encoding": encoding, "decimal": decimal}
+    with nullcontext() if out is None else writing(out, overwrite or append) as writer:
+        flows = _load(source, _said(given), _said(columns), _said(spelling), writer, append)
+    logging.getLogger("fenxr").info("%s", flows.attrs["summary"])
+    return flows
+
+
+def _said(options: Given) -> Given:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _load(
+    source: Any, given: Given, columns: Given, spelling: Given, writer: Writer | None, append: bool
+) -> xr.DataArray:
+    store = appending.open_earlier(writer.target) if writer and append else None
+    earlier, stored = None if store is None else store["flows"], writer is not None
+    if earlier is None:
+        options, usual, tries = Options.of(**{"kind": "counts"} | given), {}, [columns]
+    else:
+        options, usual = appending.inherit(earlier, given), earlier.attrs.get("reading", {})
+        tries = appending.likely_columns(earlier, columns)
+    reading = {**usual, **spelling}
+    wanted = [Wanted.of(**dict.fromkeys(_ROLES) | each, counts=options.counts) for each in tries]
+    keys = set().union(*(each.keys for each in wanted))
+    sources = Sources(encodings.checked(reading.get("encoding")), keys)
+    chosen, skipped = _first_that_fits(sources.tables(source), wanted)
+    order = DateOrder(chosen, spelling.get("dayfirst"), usual.get("dayfirst"))
+    with tempfile.SpooledTemporaryFile(spill.MEMORY_BYTES) as file:
+        reader = Reader(options, spill.Spill(file), order, reading.get("decimal"), stored)
+        chosen = reader.read(chosen)
+        reader.ledger.check("the source", whole=True)
+        grid = settle(reader, stored, None if earlier is None else appending.absent_edges(earlier))
+        flows = building.lazy(grid) if stored else building.in_memory(grid)
+        flows.attrs = describe(reader, grid, chosen, sources.skipped + skipped + reader.skipped)
+        reading |= _said({"dayfirst": order.shared})
+        reading |= {"value": False} if columns.get("value") is False else {}
+        if writer is None:
+            return flows
+        flows.attrs |= writable({"reading": reading} if reading else {})
+        if earlier is not None:
+            appending.check_slots(options, reader.resolution, given.get("freq"))
+            goes_on = flows.indexes["day"][0] > earlier.indexes["day"][-1]
+            flows = appending.joined(earlier, flows, options)
+            commit_flows(flows, writer, store, goes_on)
+        else:
+            commit_flows(flows, writer)
+    return open_store(writer.target, writer.target.url(writer.target.path))["flows"]
+
+
+def _first_that_fits(
+    tables: list[Table], tries: list[Wanted]
+) -> tuple[list[tuple[Table, Columns]], list[str]]:
+    for wanted in tries[:-1]:
+        with suppress(ValueError):
+            return choose(tables, wanted)
+    return choose(tables, tries[-1])

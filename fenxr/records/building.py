@@ -1,0 +1,82 @@
+"""The labelled array, filled one tile at a time."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fenxr.execution.tiling import runs, tile_shape
+from fenxr.labels.layout import ROLES
+from fenxr.numerics.passes import Array
+from fenxr.records.grid import Grid
+
+
+def in_memory(grid: Grid) -> xr.DataArray:
+    values = np.empty(grid.shape, grid.dtype)
+    length, height = tile_shape(grid.shape)
+    for days in runs(slice(0, len(values)), length):
+        for origins in runs(slice(0, len(grid.nodes)), height):
+            values[days, origins] = _tile(grid, days, origins)
+    return _labelled(grid, values)
+
+
+def lazy(grid: Grid) -> xr.DataArray:
+    """Return flows that only this process can compute, and only while the spill is open."""
+    chunks = da.core.normalize_chunks((*tile_shape(grid.shape), -1, -1), grid.shape)
+    values = da.map_blocks(
+        _blocks(partial(_tile, grid)),
+        chunks=chunks,
+        dtype=grid.dtype,
+        meta=np.empty((0, 0, 0, 0), grid.dtype),
+        name=f"records-{uuid.uuid4().hex}",
+    )
+    return _labelled(grid, values)
+
+
+def _blocks(tile: Callable[[slice, slice], Array]) -> Callable[..., Array]:
+    def block(block_info: Any) -> Array:
+        days, origins, *_ = block_info[None]["array-location"]
+        return tile(slice(*days), slice(*origins))
+
+    return block
+
+
+def _tile(grid: Grid, days: slice, rows: slice) -> Array:
+    origins, (_, _, nodes, slots) = range(rows.start, rows.stop), grid.shape
+    tile = np.full((days.stop - days.start, len(origins), nodes, slots), np.nan, grid.dtype)
+    for day, values in zip(grid.days[days].tolist(), tile, strict=True):
+        if day not in grid.observed:
+            continue
+        sums = np.zeros(values.size)
+        readings = np.zeros(0 if grid.options.counts else values.size)
+        for edge, slot, value in grid.rows(day, origins):
+            np.add.at(sums, edge * slots + slot, value)
+            if not grid.options.counts:
+                np.add.at(readings, edge * slots + slot, 1.0)
+        if not grid.options.counts:
+            with np.errstate(invalid="ignore"):
+                sums /= readings
+        values[...] = sums.reshape(values.shape)
+    if grid.absent is not None:
+        tile[:, grid.absent[rows]] = np.nan
+    return tile
+
+
+def _labelled(grid: Grid, values: Array | da.Array) -> xr.DataArray:
+    times = np.arange(*grid.options.window, grid.step)
+    coords: dict[str, Any] = {
+        "day": grid.days.astype("M8[D]").astype("M8[ns]"),
+        "origin": grid.nodes.to_numpy(),
+        "destination": grid.nodes.to_numpy(),
+        "time": pd.TimedeltaIndex(times.astype("m8[us]").astype("m8[ns]")),
+    }
+    if grid.absent is not None:
+        coords["absent"] = (("origin", "destination"), grid.absent)
+    return xr.DataArray(values, coords, ROLES, name="flows")

@@ -1,0 +1,101 @@
+"""From what the user passed to a list of tables."""
+
+from __future__ import annotations
+
+import glob
+import os
+from collections.abc import Collection, Iterator
+from pathlib import Path, PurePath
+from typing import Any
+
+import pandas as pd
+from dask import is_dask_collection
+
+from fenxr.records.copies import SameBytes
+from fenxr.records.table import Table
+from fenxr.records.text import Text
+from fenxr.records.typed import Frame, Parquet
+from fenxr.records.unpacking import File, Scratch, Unpacker, is_table, reporting_damage
+from fenxr.records.workbook import sheets
+
+
+class Sources:
+    """Opens paths, globs, folders, archives and DataFrames."""
+
+    def __init__(self, encoding: str | None, named: Collection[str]) -> None:
+        self._encoding, self._named = encoding, named
+        self._paths: set[str] = set()
+        self._copies, self._scratch = SameBytes(), Scratch()
+        #: Files that were left out because they are not tables or are copies.
+        self.skipped: list[str] = []
+
+    def tables(self, source: Any) -> list[Table]:
+        items = list(source) if isinstance(source, list | tuple | Iterator) else [source]
+        tables: list[Table] = []
+        for number, item in enumerate(items, 1):
+            if isinstance(item, pd.DataFrame) or (
+                is_dask_collection(item) and hasattr(item, "columns")
+            ):
+                tables.append(Frame(f"DataFrame {number}" if items[1:] else "the DataFrame", item))
+            elif isinstance(item, str | os.PathLike):
+                for path, optional in _paths(os.fspath(item)):
+                    tables += self._path(path, optional)
+            else:
+                raise TypeError(
+                    f"Cannot read records from a {type(item).__name__}. Pass a path, a glob, a "
+                    "folder, a pandas or Dask DataFrame, or a list of those."
+                )
+        if not tables:
+            raise ValueError(f"{source!r} holds no table. Give CSV, TSV, Parquet or xlsx files.")
+        return tables
+
+    def _path(self, path: str, optional: bool) -> list[Table]:
+        if (real := os.path.realpath(path)) in self._paths:
+            return []
+        self._paths.add(real)
+        tables = []
+        for file in Unpacker(path, self._scratch).files(optional):
+            if original := self._copies.original(file):
+                self.skipped.append(f"{file.name} (a copy of {original})")
+                continue
+            with reporting_damage(file.name):
+                found = self._tables(file)
+            for table in found:
+                table.optional = file.optional or len(found) > 1
+            tables += found
+        return tables
+
+    def _tables(self, file: File) -> list[Table]:
+        if file.format == "xlsx":
+            return sheets(file.name, file.open, self._named)
+        if file.format == "parquet":
+            return [Parquet(file.name, file.open)]
+        try:
+            return [Text(file.name, file.open, self._encoding, self._named)]
+        except ValueError:
+            if not (file.optional and "readme" in PurePath(file.name).name.lower()):
+                raise
+            self.skipped.append(file.name)
+            return []
+
+
+def _paths(pattern: str) -> list[tuple[str, bool]]:
+    """Return the files, and for each whether it only came along in a folder."""
+    if "://" in pattern:
+        raise ValueError(
+            f"{pattern!r} is not a local path. Download it, or pass a Dask DataFrame that reads it."
+        )
+    path = os.path.expanduser(pattern)
+    matches = [path] if os.path.exists(path) else sorted(glob.glob(path, recursive=True))
+    if not matches:
+        raise FileNotFoundError(f"No file matches {pattern!r}. Check the path.")
+    files = []
+    for match in matches:
+        if os.path.isdir(match):
+            inside = sorted(file for file in Path(match).rglob("*") if file.is_file())
+            files += [(str(file), True) for file in inside if is_table(file.relative_to(match))]
+        elif not os.path.isfile(match):
+            raise ValueError(f"{match} is a pipe or a device. Save its records to a file first.")
+        elif match == path or not PurePath(match).name.startswith("~$"):
+            files.append((match, False))
+    return files

@@ -1,0 +1,152 @@
+"""Tables whose cells have types: Parquet files and DataFrames."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fenxr.records import bounds, names
+from fenxr.records.cells import as_text, plain
+from fenxr.records.pages import Layout
+from fenxr.records.table import BATCH_ROWS, Batch, Opener, Table, partition
+
+_BATCH_BYTES = 2**26
+
+
+class Parquet(Table):
+    def __init__(self, name: str, opener: Opener) -> None:
+        super().__init__(name)
+        self._open = opener
+        with opener() as file:
+            self._layout = Layout(name, file)
+        schema = self._layout.schema
+        self._constants = {k: v for k, v in partition(name).items() if k not in schema.names}
+        self.header = [*schema.names, *self._constants]
+        self._nested = {field.name for field in schema if pa.types.is_nested(field.type)}
+        odd = [n for n in schema.names if _needs_sample(n) and n not in self._nested]
+        if odd:
+            with closing(self._parts(odd, 20)) as parts:
+                head = next(parts, pa.table({}))
+            for column in head.columns:
+                bounds.check_cells(name, column)
+            rows = head.to_pylist()
+            self.sample = [[as_text(row.get(name)) for name in self.header] for row in rows]
+
+    def batches(self, positions: Sequence[int]) -> Generator[Batch, None, None]:
+        wanted, row = [self.header[at] for at in positions], 1
+        if nested := self._nested.intersection(wanted):
+            raise _nested(min(nested), self.name)
+        stored = [name for name in wanted if name not in self._constants]
+        for part in self._parts(stored, BATCH_ROWS):
+            columns = [
+                part[name] if name in stored else pa.repeat(self._constants[name], len(part))
+                for name in wanted
+            ]
+            yield Batch(_plain(columns, wanted, self.name), np.arange(row, row + len(part)))
+            row += len(part)
+
+    def _parts(self, stored: list[str], rows: int) -> Generator[pa.Table, None, None]:
+        """Yield about `rows` at a time, in steps so short that no repeated text fills memory."""
+        with (
+            self._open() as file,
+            pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False) as parquet,
+        ):
+            width = self._layout.row_bytes(file, parquet, stored)
+            step = min(max(_BATCH_BYTES // width, 1), rows)
+            yield from _gathered(parquet.iter_batches(step, None, stored, use_threads=False), rows)
+
+
+def _gathered(batches: Iterator[pa.RecordBatch], rows: int) -> Iterator[pa.Table]:
+    held, count, size = [], 0, 0
+    for batch in batches:
+        held.append(batch)
+        count, size = count + len(batch), size + batch.get_total_buffer_size()
+        if count >= rows or size >= _BATCH_BYTES:
+            yield pa.Table.from_batches(held)
+            held, count, size = [], 0, 0
+    if count:
+        yield pa.Table.from_batches(held)
+
+
+class Frame(Table):
+    """A pandas DataFrame, or a Dask one, which is computed a partition at a time."""
+
+    is_file = False
+
+    def __init__(self, name: str, frame: Any) -> None:
+        super().__init__(name)
+        self._frame = frame
+        if isinstance(frame, pd.DataFrame):
+            head = frame.head(20)
+        else:
+            from dask.dataframe.dispatch import make_meta
+
+            # Nothing is computed to learn the columns, unless their names leave a doubt.
+            rows = 20 if any(_needs_sample(str(name)) for name in frame.columns) else 0
+            head = frame.partitions[0].compute().head(rows) if rows else make_meta(frame)
+        self.header = [str(name) for name in (*head.columns, *_levels(head))]
+        columns = [_series(head, at) for at in range(len(self.header))]
+        self.sample = [[as_text(cell) for cell in row] for row in zip(*columns, strict=True)]
+
+    def batches(self, positions: Sequence[int]) -> Generator[Batch, None, None]:
+        frame, row = self._frame, 1
+        wanted = [self.header[at] for at in positions]
+        parts = [frame] if isinstance(frame, pd.DataFrame) else frame.to_delayed()
+        for part in parts:
+            part = part if isinstance(part, pd.DataFrame) else part.compute()
+            for start in range(0, len(part), BATCH_ROWS):
+                piece = part.iloc[start : start + BATCH_ROWS]
+                columns = [_arrow(_series(piece, at)) for at in positions]
+                yield Batch(_plain(columns, wanted, self.name), np.arange(row, row + len(piece)))
+                row += len(piece)
+
+
+def _needs_sample(name: str) -> bool:
+    """Return whether a column's name leaves open what it holds."""
+    return any(pattern.fullmatch(names.key(name)) for pattern in (names.EITHER, *names.CLOCKS))
+
+
+def _levels(frame: pd.DataFrame) -> list[Any]:
+    """Return the names of the index levels that can stand as columns."""
+    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
+        dated = any(p.fullmatch(names.key(str(c))) for c in frame for p in names.TIMES)
+        return [] if dated else ["timestamp"]
+    return [name for name in frame.index.names if name is not None and name not in frame.columns]
+
+
+def _series(frame: pd.DataFrame, at: int) -> pd.Series:
+    if at < frame.shape[1]:
+        return frame.iloc[:, at]
+    level = _levels(frame)[at - frame.shape[1]] if frame.index.nlevels > 1 else 0
+    return frame.index.get_level_values(level).to_series()
+
+
+def _arrow(series: pd.Series) -> pa.Array | pa.ChunkedArray:
+    if isinstance(series.dtype, pd.PeriodDtype):
+        series = series.dt.start_time
+    if series.dtype != object or pd.api.types.infer_dtype(series) == "string":
+        return pa.array(series, from_pandas=True)
+    # As text, each of a mixed column's cells keeps its own kind and its own offset.
+    return pa.array(
+        series.map(as_text, na_action="ignore").astype(object), pa.string(), from_pandas=True
+    )
+
+
+def _plain(columns: list[Any], wanted: list[str], name: str) -> list[pa.Array]:
+    for column, title in zip(columns, wanted, strict=True):
+        if pa.types.is_nested(column.type):
+            raise _nested(title, name)
+        # Other text is in memory already, but categories are about to be spelled out.
+        if pa.types.is_dictionary(column.type):
+            bounds.check_cells(name, column)
+    return [plain(column) for column in columns]
+
+
+def _nested(title: str, name: str) -> TypeError:
+    return TypeError(f"{title!r} in {name} holds lists or structs. Choose a plain column.")

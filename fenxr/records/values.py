@@ -1,0 +1,73 @@
+"""Counts and readings, however their decimals and thousands are marked."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fenxr.numerics.passes import Array
+from fenxr.records.cells import distinct, floats, is_number, matching, trimmed
+from fenxr.records.nodes import MARKERS
+
+# A formula that failed, such as #DIV/0!, is a bad value rather than a missing one.
+_BLANKS = {"", "-", "na", "none", *(m.lower() for m in MARKERS if not m.endswith(("!", "?")))}
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def _form(mark: str, group: str) -> re.Pattern[str]:
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{group}]\d{{2,3}})*[{group}]\d{{3}}"
+    return re.compile(rf"[-+]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+]?\d+)?")
+
+
+_FORMS = {".": _form(".", ","), ",": _form(",", ".")}
+
+
+class Values:
+    """The parser of one table's values. It remembers the decimal mark that they have shown."""
+
+    def __init__(self, decimal: str | None, semicolons: bool) -> None:
+        self.decimal = decimal
+        self._semicolons = semicolons
+
+    def parse(self, column: pa.Array, place: Callable[[int], str]) -> Array:
+        """Return the numbers, with NaN for a blank and infinity for what is no number."""
+        if is_number(column):
+            return floats(column)
+        column = column.cast(pa.string())
+        if self.decimal == "." or not matching(column, "[.,]").any():
+            with suppress(pa.ArrowInvalid):
+                floats(column[:100])  # a cast is slow to fail, so try a few first
+                return floats(column)
+        values, where = distinct(column)
+        bare = pc.replace_substring_regex(trimmed(values), "[ '\u2019](\\d{3})", r"\1")
+        texts = [text.lower().replace("\u2212", "-") for text in bare.to_pylist()]
+        self.decimal = self.decimal or _shown_mark(texts)
+        for index, text in enumerate([] if self.decimal else texts):
+            # Outside the lands of the semicolon, a lone point is a decimal point.
+            if _EITHER.fullmatch(text) and ("," in text or self._semicolons):
+                raise ValueError(
+                    f"{text!r} in {place(int(np.argmax(where == index)))} may have a decimal mark "
+                    "or a thousands mark. Say which marks decimals: decimal='.' or decimal=','."
+                )
+        return np.array([_number(text, self.decimal or ".") for text in texts])[where]
+
+
+def _shown_mark(texts: list[str]) -> str | None:
+    """Return the decimal mark that most of the values which fit only one have."""
+    votes: Counter[str] = Counter()
+    for text in texts:
+        fitting = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
+        votes.update(fitting if len(fitting) == 1 else [])
+    return votes.most_common(1)[0][0] if votes else None
+
+
+def _number(text: str, mark: str) -> float:
+    if not _FORMS[mark].fullmatch(text):
+        return np.nan if text in _BLANKS else np.inf
+    return float(text.replace("," if mark == "." else ".", "").replace(",", "."))

@@ -1,0 +1,149 @@
+"""What a model says of itself and its nodes, in plain words."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fenxr.labels.axes import is_dated
+from fenxr.labels.layout import Layout
+from fenxr.numerics.passes import Array
+from fenxr.plot import scales
+from fenxr.report import words
+from fenxr.report.profiles import Profiles
+
+if TYPE_CHECKING:
+    from fenxr.model.fen import FEN
+
+# Errors within this share of each other are much the same.
+_TIE = 0.02
+# A group leads or lags if this share of its day's flow has left before as much has arrived.
+_LEAD = 0.05
+_BLURRED = 0.25
+
+
+class Finding(NamedTuple):
+    headline: str
+    detail: str
+
+
+def scope(model: FEN) -> str:
+    layout = model._layout
+    days = layout.days[scales.day_order(layout.days, layout.days)]
+    text = f"{words.count(len(layout.nodes), 'node')}, "
+    text += words.count(len(layout.times), "time slot")
+    if layout.has_days:
+        text += f" and {words.count(len(days), 'day')}"
+    if is_dated(days):
+        text += ", " + " to ".join(dict.fromkeys(map(words.day, days[[0, -1]])))
+    return f"{text}. The fit saw {100 * model._fitted.coverage.mean():.3g}% of the entries."
+
+
+def trust(model: FEN) -> list[Finding]:
+    """Compare the search's held-out error with the average's. In-sample error is never given."""
+    found = [_held_out(model)]
+    if not model.converged:
+        reason = f"It was stopped by {model.stop_reason}, so a longer fit may find otherwise."
+        found.append(Finding("The fit had not settled.", reason))
+    return found
+
+
+def _held_out(model: FEN) -> Finding:
+    table, layout = model.selection, model._layout
+    if table is None:
+        return Finding(
+            "Held-out error was not measured.",
+            "This fit's settings were given, so it hid no entries to test itself on. To have it "
+            "measured, fit again and leave a rank or the smoothing to be chosen.",
+        )
+    error, average = table.loc[table["chosen"], ["error", "average_error"]].iloc[0]
+    if not math.isfinite(error + average):
+        return Finding("Held-out error was not measured.", "Too few entries could be spared.")
+    if error < (1 - _TIE) * average:
+        headline = f"The model's error is {words.share(1 - error / average)} lower than a simple "
+        headline += "average's."
+    elif error <= (1 + _TIE) * average:
+        headline = "The model does no better than a simple average. Read what follows with care."
+    else:
+        headline = "The model does worse than a simple average. Do not rely on its fitted values."
+    yardstick = "each edge's mean curve" if len(layout.days) > 1 else "each edge's mean"
+    yardstick += " on weekdays or at weekends" * (len(set(layout.kinds >= 5)) > 1)
+    return Finding(
+        headline,
+        f"On entries that were held out while its settings were chosen, it was off by "
+        f"{words.amount(error, layout)} (root mean square), against "
+        f"{words.amount(average, layout)} for {yardstick}. The same entries chose the settings, "
+        "so the figure is a little hopeful.",
+    )
+
+
+def grouping(strength: Array, n_groups: int) -> str:
+    if n_groups == 1:
+        return "The nodes do not fall into distinct groups."
+    text = f"The nodes fall into {n_groups} groups, by whom they exchange flow with and when."
+    if blurred := int((strength < _BLURRED).sum()):
+        text += f" The fit is loose for {blurred} of the {len(strength)}, which lie between groups."
+    return text
+
+
+def groups(model: FEN, labels: Array, profiles: Profiles) -> list[Finding]:
+    """Describe each group by its role and peaks on the first kind of day, and by its busiest."""
+    layout, curves = model._layout, np.nan_to_num(profiles.values[0])
+    sizes, found = np.abs(curves).sum(axis=(0, 2)), []
+    for group in np.unique(labels):
+        members = np.flatnonzero(labels == group)
+        members = members[np.argsort(-sizes[members], kind="stable")]
+        out, into = curves[:, members].sum(axis=1)
+        sentences = [_peaks(out, into, layout, profiles.parts[0])]
+        if profiles.summed and sizes.any() and len(members) < len(labels):
+            part = words.share(sizes[members].sum() / sizes.sum())
+            sentences.append(f"It carries {part} of the flow.")
+        lead = "Busiest" if profiles.summed else "Members"
+        sentences.append(f"{lead}: {words.listed(layout.nodes[members], 4)}.")
+        headline = f"Group {group}, {words.count(len(members), 'node')}"
+        if profiles.summed and out.any() and into.any():
+            headline += f": {_role(out, into, layout)}"
+        found.append(Finding(f"{headline}.", " ".join(filter(None, sentences))))
+    return found
+
+
+def _role(out: Array, into: Array, layout: Layout) -> str:
+    if max(out.sum(), into.sum()) > 2 * min(out.sum(), into.sum()):
+        return "mostly sends" if out.sum() > into.sum() else "mostly receives"
+    ahead = np.cumsum(out / out.sum() - into / into.sum())
+    lead = ahead[np.abs(ahead).argmax()]
+    if abs(lead) < _LEAD:
+        return "sends and receives at much the same times"
+    first, second = (out, into) if lead > 0 else (into, out)
+    early, late = words.hours(layout)[[first.argmax(), second.argmax()]]
+    if words.has_clock(layout) and 4 <= early < 12 and 15 <= late < 24:
+        if lead > 0:
+            return "sends in the morning and receives later, as places where people live do"
+        return "receives in the morning and sends later, as places where people work do"
+    return "sends earlier than it receives" if lead > 0 else "receives earlier than it sends"
+
+
+def _peaks(out: Array, into: Array, layout: Layout, part: str) -> str:
+    times = words.times(layout)
+    at = "at" if words.has_clock(layout) else f"at {layout.names['time']}"
+    peaks = [
+        f"flow {way} peaks {at} {times[curve.argmax()]}"
+        for way, curve in (("out", out), ("in", into))
+        if np.ptp(curve)
+    ]
+    when = {"Weekday": "On weekdays its", "Weekend": "At weekends its"}.get(part, "Its")
+    return f"{when} {' and '.join(peaks)}." if peaks else ""
+
+
+def changes(openings: pd.DataFrame, layout: Layout) -> list[Finding]:
+    """Name the nodes that open or close, a day at a time."""
+    day, found = layout.names["day"], []
+    rows = openings.iloc[scales.day_order(pd.Index(openings[day]), layout.days)]
+    for (label, change), same in rows.groupby([day, "change"], sort=False, observed=True):
+        verb = change if len(same) == 1 else change.removesuffix("s")
+        headline = f"{words.count(len(same), 'node')} {verb} on {words.day(label)}."
+        found.append(Finding(headline, f"{words.listed(same['node'], 40)}."))
+    return found

@@ -1,0 +1,1 @@
+"""Held-out choice, within and between families. Private."""

@@ -1,0 +1,24 @@
+"""Choosing a family, its ranks and its smoothing by held-out error."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fenxr.families.choices import Trial
+from fenxr.families.fitted import Choice, Search
+from fenxr.families.protocol import Family
+from fenxr.search.bench import HeldOut
+
+
+def choose(bench: HeldOut, families: list[Family]) -> Choice:
+    winners: list[tuple[Family, Trial]] = []
+    for family in families:
+        rival = winners[-1][1] if winners else None
+        if (trial := family.search(bench, rival)) and (rival is None or trial.beats(rival)):
+            winners = [(family, trial)]
+    ((family, best),) = winners
+    rows, errors = list(bench.errors), np.array(list(bench.errors.values()))
+    tried = Search(np.array(rows), errors, rows.index(best.ranks.row), bench.average_error)
+    calibration = bench.calibrate(best.model)
+    noise = best.model.noise_at(calibration.values)
+    return Choice(family.name, best.start, calibration, tried, noise)

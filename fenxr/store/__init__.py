@@ -1,0 +1,1 @@
+"""Models, flows and checkpoints on disk: commits and migrations. Private."""
