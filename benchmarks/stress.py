@@ -27,10 +27,10 @@ _FIRST_DAY = pd.Timestamp("2024-01-01")
 
 
 def trips(day: int) -> pd.DataFrame:
-    """Return a day with a number of trips of its own. Every tenth brings a new node."""
+    """Return a day with a number of trips of its own. Now and then one brings a new node."""
     rng, count = np.random.default_rng(day), 100 + day
     ends = rng.integers(0, 6, (2, count))
-    ends[0, 0] = day // 10
+    ends[0, 0] = 6 + day // 100 if day >= 30 else 0
     times = _FIRST_DAY + pd.to_timedelta(24 * day + rng.integers(0, 24, count), unit="h")
     return pd.DataFrame({"origin": ends[0], "destination": ends[1], "time": times})
 
@@ -73,7 +73,7 @@ def stress(place: str, folder: Path, rounds: int, seed: int) -> Counter[str]:
         (model := fenxr.fit(flows, 2, 3, smoothing=0.1, plain=True, tol=1e-2)).save(path)
         cores.append(model.core)
     fenxr.load(models[0]).save(f"{place}/model.zarr")
-    fenxr.from_records(trips(0), out=f"{place}/flows.zarr", freq="6h")
+    fenxr.from_records(trips(0), out=f"{place}/flows.zarr", freq="15min")
 
     def saved() -> int:
         found = fenxr.load(f"{place}/model.zarr").core

@@ -173,6 +173,7 @@ def _load(
         flows.attrs |= writable({"reading": reading} if reading else {})
         if earlier is not None:
             appending.check_slots(options, reader.resolution, given.get("freq"))
+            appending.check_value(earlier, flows, columns)
             goes_on = flows.indexes["day"][0] > earlier.indexes["day"][-1]
             flows = appending.joined(earlier, flows, options)
             commit_flows(flows, writer, store, goes_on)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fenxr.execution.scheduling import compute_locally
 from fenxr.execution.tiling import tile_shape
 from fenxr.labels.attrs import writable
 from fenxr.labels.axes import some
@@ -55,6 +56,20 @@ def likely_columns(earlier: xr.DataArray, given: dict[str, Any]) -> list[dict[st
     return [own | given, given] if isinstance(own["origin"], str) else [given, own | given]
 
 
+def check_value(earlier: xr.DataArray, new: xr.DataArray, given: dict[str, Any]) -> None:
+    had, has = (flows.attrs["columns"]["value"] for flows in (earlier, new))
+    if (
+        had is not None
+        and has is None
+        and "value" not in given
+        and "value" not in earlier.attrs.get("reading", {})
+    ):
+        raise ValueError(
+            f"The store's trips came from the column {had!r}, which the new records lack. Name "
+            "theirs with `value`, or pass value=False for one trip a row."
+        )
+
+
 def inherit(earlier: xr.DataArray, given: dict[str, Any]) -> Options:
     """Return the store's options for new days. The user may repeat them, but not change them."""
     settings = earlier.attrs["settings"]
@@ -90,8 +105,13 @@ def absent_edges(earlier: xr.DataArray) -> pd.DataFrame | None:
 
 def joined(earlier: xr.DataArray, new: xr.DataArray, options: Options) -> xr.DataArray:
     """Return the lazy flows of both, as if all the records had been read at once."""
-    parts = [part.drop_sel(day=_unobserved(part)) for part in (earlier, new)]
-    if len(shared := parts[0].indexes["day"].intersection(parts[1].indexes["day"])):
+    new, gaps = new.drop_sel(day=_unobserved(new)), _unobserved(earlier)
+    shared = earlier.indexes["day"].intersection(new.indexes["day"])
+    parts = [earlier.drop_sel(day=shared), new]
+    # Someone may have filled a gap with another tool.
+    filled = earlier.sel(day=shared.intersection(gaps)).notnull().any(ROLES[1:])
+    (filled,) = compute_locally(filled)
+    if len(shared := shared.difference(filled.indexes["day"][~filled.to_numpy()])):
         raise ValueError(
             f"The store already has the days {some(shared)}. Leave them out with `start` and "
             "`end`, or load everything again with overwrite=True."
@@ -103,10 +123,16 @@ def joined(earlier: xr.DataArray, new: xr.DataArray, options: Options) -> xr.Dat
     dtype = np.result_type(earlier.dtype, new.dtype)
     check_size(len(days), len(nodes), options.span, options.step or 1, stored=True)
     _, height = tile_shape((len(days), len(nodes), len(nodes), new.sizes["time"]))
+    is_known = ~parts[0]["day"].isin(gaps) | parts[0].notnull().any(ROLES[1:])
     parts = [_on(part.astype(dtype), nodes, height, options.counts) for part in parts]
+    if len(gaps) and len(nodes) > earlier.sizes["origin"]:
+        parts[0] = parts[0].where(is_known)
     flows = xr.concat(parts, "day", coords="minimal", compat="override", join="override")
     flows = flows.reindex(day=days.to_numpy()).transpose(*ROLES)
-    missing = [str(day.date()) for day in days.difference(observed)]
+    missing = [
+        str(day.date())
+        for day in days.difference(observed.difference(gaps).union(new.indexes["day"]))
+    ]
     flows.attrs = writable(_summed(earlier.attrs, new.attrs) | {"unobserved_days": missing})
     flows.attrs["summary"] += (
         f"; appended, so the store has {flows.attrs['rows_used']:,} rows, {len(nodes):,} nodes "

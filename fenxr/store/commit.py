@@ -7,6 +7,7 @@ docs/format.md has the whole of it.
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 import time
@@ -94,7 +95,7 @@ class Writer:
         target, home = self.target, self.target.path
         root = json.loads(target.fs.cat_file(f"{staging}/{ROOT}"))
         nodes, present = _consolidated(root), target.files(home)
-        old, first = self._committed(present), target.locate() != target.url(home)
+        old = self._committed(present)
         for name, node in nodes.items():
             if "chunk_key_encoding" in old.get(name, {}) and "chunk_key_encoding" in node:
                 keys = old[name]["chunk_key_encoding"]["name"]
@@ -102,31 +103,47 @@ class Writer:
         moves = {name: _key(name, nodes) for name in target.files(staging) if _owner(name, nodes)}
         # Chunks of the version before the last have the keys that the new one is about to read.
         stale = [n for n in present if _is_read(n, nodes) and not _is_read(n, old)]
+        if self.root is not None and old and not _consolidated(json.loads(self.root)):
+            # Its readers must look at the root alone before its arrays change one by one.
+            inline = {"kind": "inline", "must_understand": False, "metadata": old}
+            self._swap_root(json.loads(self.root) | {"consolidated_metadata": inline})
+        base = self.root
         try:
+            if not extends:
+                target.write(f"{home}/{UNFINISHED}", mark(base))
             self._remove(stale)
-            if first:
-                target.write(f"{home}/{UNFINISHED}", b"")
             target.move([(f"{staging}/{name}", f"{home}/{key}") for name, key in moves.items()])
-            self.check_held()
-            if not target.swap(f"{home}/{ROOT}", self.root, json.dumps(root, indent=2).encode()):
-                raise OSError(f"{target.name!r} was changed by another writer. Try again.")
+            self._describe(nodes)
+            self._swap_root(root)
         except BaseException:
             with suppress(Exception):
-                if target.read(f"{home}/{ROOT}") == self.root:
-                    self._remove([key for key in moves.values() if key not in present])
-                    self._remove([UNFINISHED] * (not present))
+                if target.read(f"{home}/{ROOT}") == base:
+                    self._describe(old)
+                    added = [*moves.values(), *(f"{name}/{ROOT}" for name in nodes)]
+                    self._remove([key for key in added if key not in present])
+                    self._remove([UNFINISHED] * (not stale and UNFINISHED not in present))
             raise
-        # The commit stands. What follows serves readers that look past the root, and tidies up.
+        # The commit stands. The last version's chunks stay for its readers, until the next one.
         with suppress(OSError):
-            for name, node in nodes.items():
-                target.write(f"{home}/{name}/{ROOT}", json.dumps(node, indent=2).encode())
             kept = {ROOT, *(f"{name}/{ROOT}" for name in nodes), *moves.values()}
-            # The last version's chunks stay for its readers, until the next commit.
             unused = [n for n in present if n not in kept and not _is_read(n, old)]
             gone = [n for n in present if _is_read(n, old) and not _owner(n, nodes)]
             if extends:
                 unused = [name for name in unused if _owner(name, nodes)]
             self._remove([*unused, *gone, UNFINISHED])
+
+    def _describe(self, nodes: Nodes) -> None:
+        """Write each array's own metadata, from which other tools build the root again."""
+        self.check_held()
+        for name, node in nodes.items():
+            self.target.write(f"{self.target.path}/{name}/{ROOT}", json.dumps(node).encode())
+
+    def _swap_root(self, root: dict[str, Any]) -> None:
+        self.check_held()
+        text = json.dumps(root, indent=2).encode()
+        if not self.target.swap(f"{self.target.path}/{ROOT}", self.root, text):
+            raise OSError(f"{self.target.name!r} was changed by another writer. Try again.")
+        self.root = text
 
     def _committed(self, present: list[str]) -> Nodes:
         """Return the old store's nodes. One that is too damaged to say has no reader to spare."""
@@ -162,6 +179,11 @@ class Writer:
         finally:
             with suppress(Exception):
                 self.target.remove(path)
+
+
+def mark(root: bytes | None) -> bytes:
+    """Return what `UNFINISHED` holds while the store with this root is being replaced."""
+    return hashlib.sha256(root or b"").digest()
 
 
 def _consolidated(root: dict[str, Any]) -> Nodes:

@@ -14,22 +14,25 @@ import zarr
 from dask.system import CPU_COUNT
 from zarr.abc.store import Store
 from zarr.codecs import BloscCodec
-from zarr.core.buffer import Buffer, BufferPrototype
-from zarr.storage import WrapperStore
+from zarr.core.buffer import BufferPrototype
+from zarr.storage import MemoryStore, WrapperStore
 
 from fenxr.execution.scheduling import active_scheduler, compute_locally
 from fenxr.execution.tiling import tile_shape
 from fenxr.labels.attrs import revived
 from fenxr.labels.layout import ROLES
-from fenxr.store.commit import Writer, staged_store
+from fenxr.store.commit import Writer, mark, staged_store
 from fenxr.store.models import FORMAT_VERSION
-from fenxr.store.target import ROOT, PathLike, Target
+from fenxr.store.target import ROOT, UNFINISHED, PathLike, Target
 from fenxr.store.writing import consolidating, storable
 
 _VERSION_KEY = "fenxr_flows_version"
 #: Names the store's chunks, and then those of its last version while they are still there.
 _CHUNKS_KEY = "fenxr_chunks"
-_DAYS_IN_A_CHUNK = 4096
+_PACKING = ("units", "calendar", "scale_factor", "add_offset", "_FillValue", "missing_value")
+_UNNAMED = "unnamed"
+# Fixed, so that a longer array has the old one's values in the old one's chunks.
+_DAYS = {"day": {"chunks": 4096, "units": "days since 1970-01-01", "dtype": "int64"}}
 # Each holds a few tiles, so this bounds the memory on a machine with many cores.
 _WRITERS = 4
 
@@ -63,18 +66,17 @@ def commit_flows(
     `after` is that store. If the flows only go on from its last day, its chunks are kept.
     """
     attrs = _root_attrs(writer.root)
-    names = attrs.get(_CHUNKS_KEY, [])[:1]
+    names = attrs.get(_CHUNKS_KEY, [_UNNAMED] * (writer.root is not None))[:1]
+    dataset = flows.to_dataset().assign_attrs({} if after is None else attrs)
     chunks, kept = _chunks(flows), 0
-    extends = False
-    if goes_on and after is not None and writer.root and (extends := _can_extend(after, flows)):
+    extends = after is not None and goes_on and _can_extend(after, writer.root, dataset)
+    if after is not None and extends:
         chunks = dict(zip(ROLES, after["flows"].encoding["chunks"], strict=True))
         kept = after.sizes["day"] // chunks["day"] * chunks["day"]
-    own = {_VERSION_KEY: FORMAT_VERSION, _CHUNKS_KEY: [uuid.uuid4().hex] * (not extends) + names}
-    dataset = flows.to_dataset().assign_attrs(({} if after is None else attrs) | own)
-    # Fixed, so that a longer array has the old one's values in the old one's chunks.
-    days = {"chunks": _DAYS_IN_A_CHUNK, "units": "days since 1970-01-01", "dtype": "int64"}
+    names = [uuid.uuid4().hex] * (not extends) + names
+    dataset.attrs |= {_VERSION_KEY: FORMAT_VERSION, _CHUNKS_KEY: names}
     with writer.store(extends=extends) as store:
-        values = _lay_out(dataset, store, chunks, {"day": days})[0]["flows"].data[kept:]
+        values = _lay_out(dataset, store, chunks, _DAYS)[0]["flows"].data[kept:]
         array: Any = zarr.open_array(store, path="flows", mode="r+")
         array = array.with_config({"write_empty_chunks": True})
         stored = da.store(values, array, lock=False, regions=(slice(kept, None),), compute=False)
@@ -90,8 +92,9 @@ def open_store(target: Target, url: str) -> xr.Dataset:
         version: Any = group.attrs.get(_VERSION_KEY)
         if version is not None and version > FORMAT_VERSION:
             raise ValueError(f"it has format version {version}, from a newer fenxr: upgrade")
-        if isinstance(names := group.attrs.get(_CHUNKS_KEY), list):
-            store = _Pinned(store, names[0])
+        # Zarr 2 has no root of ours, whatever attrs were copied to it.
+        names: Any = group.metadata.zarr_format == 3 and group.attrs.get(_CHUNKS_KEY)
+        store = _Pinned(store, names[0] if names else _UNNAMED)
         # Without consolidated metadata xarray would warn, and fall back to this.
         consolidated = None if group.metadata.consolidated_metadata else False
         ours = "flows" in group and "settings" in group["flows"].attrs
@@ -110,7 +113,7 @@ def open_store(target: Target, url: str) -> xr.Dataset:
 
 
 class _Pinned(WrapperStore):
-    """One version of a store. Zarr would read a chunk that is lost or replaced without a word."""
+    """One version of a store. Zarr would read another's chunks without a word."""
 
     def __init__(self, store: Any, version: str) -> None:
         super().__init__(store)
@@ -124,12 +127,13 @@ class _Pinned(WrapperStore):
 
     async def get(self, key: str, prototype: BufferPrototype, byte_range: Any = None) -> Any:
         found = await self._store.get(key, prototype, byte_range)
-        if key.startswith("flows/") and key[-1].isdigit():
-            root: Buffer | None = await self._store.get(ROOT, prototype)
-            if self._version not in _root_attrs(root and root.to_bytes()).get(_CHUNKS_KEY, []):
+        if key[-1].isdigit():
+            # In this order: a commit marks the store, changes chunks, and then changes the root.
+            marked, root = [await self._store.get(name, prototype) for name in (UNFINISHED, ROOT)]
+            marked, root = (None if part is None else part.to_bytes() for part in (marked, root))
+            names = _root_attrs(root).get(_CHUNKS_KEY, [_UNNAMED])
+            if self._version not in names[: 1 if marked == mark(root) else 2]:
                 raise OSError(f"{self} has been replaced since it was opened. Open it again")
-            if found is None:
-                raise OSError(f"its chunk {key!r} is missing")
         return found
 
 
@@ -140,13 +144,25 @@ def _root_attrs(root: Any) -> dict[str, Any]:
         return {}
 
 
-def _can_extend(old: xr.Dataset, flows: xr.DataArray) -> bool:
-    return (
-        old.attrs.get(_VERSION_KEY) == FORMAT_VERSION
-        and old["flows"].dtype == flows.dtype
-        and old.indexes["origin"].equals(flows.indexes["origin"])
-        and old["day"].encoding["chunks"] == (_DAYS_IN_A_CHUNK,)
-    )
+def _can_extend(old: xr.Dataset, root: bytes | None, new: xr.Dataset) -> bool:
+    """Whether the old chunks are the new store's. Another tool may have copied or edited them."""
+    axes = new.isel(day=slice(old.sizes["day"])).indexes
+    if root is None or not all(old.indexes[role].equals(axes[role]) for role in ROLES):
+        return False
+    chunks = dict(zip(old["flows"].dims, old["flows"].encoding["chunks"], strict=True))
+    files: dict[str, Any] = {}
+    _lay_out(new.isel(day=[0]), MemoryStore(files), chunks, _DAYS)
+    return _encodings(root) == _encodings(files[ROOT].to_bytes())
+
+
+def _encodings(root: bytes) -> dict[str, str]:
+    """Return all that the meaning of each array's chunks depends on."""
+    nodes = (json.loads(root).get("consolidated_metadata") or {}).get("metadata", {})
+    for node in nodes.values():
+        node.get("chunk_key_encoding", {}).pop("name", None)
+        attrs = node.get("attributes", {})
+        node |= {"shape": None, "attributes": {k: v for k, v in attrs.items() if k in _PACKING}}
+    return {name: json.dumps(node, sort_keys=True) for name, node in nodes.items()}
 
 
 def _chunks(data: xr.Dataset | xr.DataArray) -> Mapping[Hashable, int]:

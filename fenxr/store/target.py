@@ -19,7 +19,7 @@ PathLike = str | os.PathLike[str]
 T = TypeVar("T")
 
 ROOT = "zarr.json"
-#: Marks the files of a first commit that has not reached its root yet.
+#: Marks a store whose chunks a commit has begun to change, and whose root it has not reached.
 UNFINISHED = ".fenxr-unfinished"
 
 _READS = 5

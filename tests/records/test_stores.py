@@ -128,3 +128,9 @@ def test_an_append_never_drops_what_a_user_added(load, out):
     xr.Dataset({"rain": ("day", [1, 2])}).to_zarr(out, mode="a", consolidated=False)
     with pytest.raises(ValueError, match="also holds"):
         load(*LATER, out=out, append=True)
+
+
+def test_an_append_never_takes_rows_of_counts_for_single_trips(load, out):
+    load("a,b,2024-01-01 08:00,7", header="from,to,time,qty", value="qty", out=out)
+    with pytest.raises(ValueError, match="from the column 'qty'"):
+        load("a,b,2024-01-02 08:00,7", header="from,to,time,quantity", out=out, append=True)

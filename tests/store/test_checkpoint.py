@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fenxr
-from fenxr.model import stages as job
+from fenxr.model import stages
 from tests.planted import assert_same_fit, fit, planted
 
 
@@ -81,7 +81,7 @@ def test_a_higher_max_iter_goes_on(tmp_path):
 def test_the_search_is_not_repeated(tmp_path, monkeypatch):
     expected = fenxr.fit(planted(), 2, 3)
     fenxr.fit(planted(), 2, 3, checkpoint=tmp_path / "fit", callback=stop)
-    monkeypatch.delattr(job, "choose")
+    monkeypatch.delattr(stages, "choose")
     assert_same_fit(fenxr.fit(planted(), 2, 3, checkpoint=tmp_path / "fit"), expected)
 
 

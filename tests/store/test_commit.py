@@ -1,6 +1,5 @@
 import itertools
 import json
-import shutil
 import threading
 import uuid
 
@@ -9,6 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from fsspec.implementations.memory import MemoryFileSystem
+from zarr.codecs import ZstdCodec
 
 import fenxr
 from benchmarks.stress import stored_days, stress, trips
@@ -64,7 +64,7 @@ def cut_off_after(changes, monkeypatch):
 @pytest.mark.parametrize("history", [(), (1, 3)])
 def test_an_object_store_cut_off_after_any_change_holds_one_whole_store(url, history):
     found = []
-    for changes in range(7):
+    for changes in range(10):
         for value in history:
             write(f"{url}{changes}", value)
         with pytest.MonkeyPatch.context() as monkeypatch:
@@ -98,14 +98,40 @@ def test_a_lazy_reader_keeps_the_state_that_it_opened(tmp_path, day):
     assert stored_days(tmp_path) == {0, day}
 
 
-def test_a_reader_whose_chunks_are_gone_says_so(tmp_path):
+def test_a_reader_whose_chunks_are_gone_or_going_says_so(tmp_path, monkeypatch):
     out = tmp_path / "flows.zarr"
-    first, _, last = (fenxr.from_records(trips(d), out=out, overwrite=True) for d in range(3))
-    with pytest.raises(OSError, match="replaced since it was opened"):
-        first.compute()
-    shutil.rmtree(out / "flows" / "c")
-    with pytest.raises(OSError, match="is missing"):
-        last.compute()
+    first, second, _ = (fenxr.from_records(trips(d), out=out, overwrite=True) for d in range(3))
+    assert second.sum() == 101
+    monkeypatch.setattr(Target, "swap", lambda *_: False)
+    with pytest.raises(OSError, match="another writer"):
+        fenxr.from_records(trips(3), out=out, overwrite=True)
+    for flows in (first, second):
+        with pytest.raises(OSError, match="replaced since it was opened"):
+            flows.compute()
+    assert xr.open_zarr(out)["flows"].sum() == 102
+
+
+COPIES = {
+    "a day left out": lambda data: (data.drop_isel(day=1), {}),
+    "another codec": lambda data: (data, {"encoding": {"flows": {"compressors": [ZstdCodec()]}}}),
+    "transposed": lambda data: (data.transpose("time", ...), {}),
+    "Zarr 2": lambda data: (data.drop_encoding(), {"zarr_format": 2}),
+    "unconsolidated": lambda data: (data, {"consolidated": False}),
+}
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("copy", COPIES.values(), ids=COPIES)
+def test_an_append_keeps_the_days_of_a_copy_that_xarray_made(tmp_path, small_tiles, copy):
+    small_tiles(6 * 6 * 24)
+    fenxr.from_records([trips(day) for day in (0, 1, 2, 4)], out=tmp_path / "a")
+    data, options = copy(xr.open_zarr(tmp_path / "a").compute())
+    data["flows"].loc[{"day": data.day[-2]}] = 7  # a gap that the user filled
+    data.to_zarr(tmp_path / "b", **options)
+    flows = fenxr.from_records(trips(5), out=tmp_path / "b", append=True)
+    np.testing.assert_array_equal(flows.sel(day=data.day), data["flows"].transpose(*flows.dims))
+    with pytest.raises(ValueError, match="already has the days 2024-01-04"):
+        fenxr.from_records(trips(3), out=tmp_path / "b", append=True)
 
 
 def test_an_append_leaves_earlier_chunks_alone(tmp_path, small_tiles):

@@ -161,7 +161,7 @@ def test_a_loaded_model_is_the_saved_one(tmp_path_factory, case, plain):
     model = fit(flows, 1, 2, dims=names, **options)
     model.save(path := tmp_path_factory.mktemp("model") / "model.zarr")
     loaded = fenxr.load(path)
-    saved, found = pack(model._fitted, "fit"), pack(loaded._fitted, "fit")
+    saved, found = (pack(m._fitted, "fit", m._fitted.family) for m in (model, loaded))
     assert found.keys() == saved.keys()
     for name, array in saved.items():
         np.testing.assert_array_equal(found[name], array, name, strict=True)
