@@ -15,9 +15,9 @@ from benchmarks.reporting import print_machine, print_table, timed
 from benchmarks.speed import FULL, QUICK, Size, planted
 from benchmarks.stores import MODELS, PLAIN, city_store, open_flows
 from fenxr.execution.tiles import Tiles
-from fenxr.families.tucker import fitting as plain
 from fenxr.families.tucker.objective import Objective
-from fenxr.numerics.shosvd import survey
+from fenxr.numerics.shosvd import projected_cores, survey
+from fenxr.numerics.tensor import Tucker
 
 Row = tuple[str, str, str]
 
@@ -32,9 +32,8 @@ def gradient_pass(size: Size, dtype: str) -> Row:
     data = Tiles.of(values)
     census, grams = survey(data, size.n_communities)
     objective = Objective(data, census, np.arange(size.slots), np.zeros(size.n_basis))
-    space = objective.tangent_space(
-        plain.starting_point(objective, census, grams, size.n_communities)
-    )
+    frame = grams.frame(size.n_communities, size.n_basis)
+    space = objective.tangent_space(Tucker(projected_cores(data, frame, census), *frame))
     days = np.nan_to_num(values).reshape(size.days, -1, size.slots)
     curves = space.point.curves.astype(dtype)
 

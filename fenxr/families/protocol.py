@@ -60,16 +60,8 @@ class Model(ABC):
         """Return the expected flows from these origins, as a new block."""
 
     @abstractmethod
-    def noise(self, scores: Scores, block: Array) -> Array:
-        """Return the variance of each entry of a block around its expected flow."""
-
-    @abstractmethod
     def noise_at(self, flows: Array) -> Array:
-        """Return that variance on an ordinary edge, at these expected flows."""
-
-    @abstractmethod
-    def variance(self, scores: Scores, doubt: Doubt, block: Array, rows: slice) -> Array:
-        """Return the variance of a new observation: the noise, and the model's own doubt."""
+        """Return the variance of an ordinary edge's entries around these expected flows."""
 
     @abstractmethod
     def node_gram(self, scores: Scores, weights: Array) -> Array:
@@ -79,6 +71,14 @@ class Model(ABC):
     def noise_slope(self) -> float:
         """How much the noise's variance grows with each unit of flow."""
         return 0.0
+
+    def noise(self, scores: Scores, flows: Array) -> Array:
+        """Return the variance of each entry around a block of expected flows."""
+        return self.noise_at(flows)
+
+    def variance(self, scores: Scores, doubt: Doubt, flows: Array, rows: slice) -> Array:
+        """Return the variance of a new observation: the noise, and the model's own doubt."""
+        return self.noise(scores, flows)
 
     def flows(self, scores: Scores, rows: slice, dtype: np.dtype) -> Array:
         """Return the expected flows, with NaN on absent edges."""

@@ -121,7 +121,7 @@ def _sums(
     seen = (block == block) & (expected == expected)
     excused = unknown[:, span.rows, None] | unknown[:, None]
     expected[excused] = block[excused]
-    noise = model.noise(scores, block)
+    noise = model.noise(scores, zero_gaps(expected))
     expected = zero_gaps(expected) * seen
     entries = Sums(zero_gaps(block) * seen, expected, np.abs(expected), noise * seen)
     own = np.arange(block.shape[1]), np.arange(span.rows.start, span.rows.stop)

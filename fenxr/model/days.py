@@ -175,5 +175,5 @@ def _bounds(
     block: Array, span: Span, known: Estimate, model: Model, calibration: Calibration, level: float
 ) -> Array:
     flows = model.flows(known.scores, span.rows, block.dtype)
-    variance = model.variance(known.scores, known.doubt, block, span.rows)
+    variance = model.variance(known.scores, known.doubt, flows, span.rows)
     return np.concatenate(model.bounds(flows, variance, calibration, level), 3, dtype=block.dtype)

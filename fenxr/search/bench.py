@@ -33,7 +33,9 @@ class HeldOut:
         hiding = like_own_gaps(census, problem.absent, fraction, problem.seed)
         self.problem = replace(problem, data=problem.data.derive(hide, hiding).keep())
         self.test = problem.data.derive(only_hidden, hiding).keep()
-        self.errors: dict[tuple[int, int, float, int], float] = {}
+        self.errors: dict[tuple[str, tuple], float] = {}
+        #: The family whose candidates are being tried.
+        self.family = ""
         self._stride = math.ceil(fraction * census.n_observed / _MOST_KEPT_ERRORS) or 1
         self._tick = tick
 
@@ -46,14 +48,15 @@ class HeldOut:
         return average_error(self.problem.data, self.test, self.problem.kinds)
 
     def has_tried(self, ranks: Ranks) -> bool:
-        return ranks.row in self.errors
+        return (self.family, ranks.row) in self.errors
 
     def judge(self, start: Any, model: Model, scores: Scores = None) -> Trial:
         scores = scores or self._estimate(model, with_doubt=False).scores
         squares, count, some = self.test.total(
             _error, per_row(model), per_day(scores), self._stride
         )
-        error = self.errors[start.ranks.row] = math.sqrt(squares / count) if count else math.nan
+        error = math.sqrt(squares / count) if count else math.nan
+        self.errors[self.family, start.ranks.row] = error
         self._tick()
         return Trial(start, model, scores, error, _in_order(some))
 
@@ -81,7 +84,8 @@ def _error(
 
 def _standardised(block: Array, span: Span, model: Model, known: Estimate, stride: int) -> Pieces:
     where = np.flatnonzero(block == block)[::stride]
-    fitted = model.flows(known.scores, span.rows, block.dtype).ravel()[where]
-    spread = np.sqrt(model.variance(known.scores, known.doubt, block, span.rows).ravel()[where])
-    pairs = np.array([fitted, (block.ravel()[where] - fitted) / spread], np.float64)
+    flows = model.flows(known.scores, span.rows, block.dtype)
+    variance = model.variance(known.scores, known.doubt, flows, span.rows)
+    fitted, found, variance = (values.ravel()[where] for values in (flows, block, variance))
+    pairs = np.array([fitted, (found - fitted) / np.sqrt(variance)], np.float64)
     return Pieces({(span.days.start, span.rows.start): pairs})

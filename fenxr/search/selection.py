@@ -13,12 +13,14 @@ from fenxr.search.bench import HeldOut
 def choose(bench: HeldOut, families: list[Family]) -> Choice:
     winners: list[tuple[Family, Trial]] = []
     for family in families:
+        bench.family = family.name
         rival = winners[-1][1] if winners else None
         if (trial := family.search(bench, rival)) and (rival is None or trial.beats(rival)):
             winners = [(family, trial)]
     ((family, best),) = winners
-    rows, errors = list(bench.errors), np.array(list(bench.errors.values()))
-    tried = Search(np.array(rows), errors, rows.index(best.ranks.row), bench.average_error)
+    keys, errors = list(bench.errors), np.array(list(bench.errors.values()))
+    chosen = keys.index((family.name, best.ranks.row))
+    tried = Search(np.array([row for _, row in keys]), errors, chosen, bench.average_error)
     calibration = bench.calibrate(best.model)
     noise = best.model.noise_at(calibration.values)
     return Choice(family.name, best.start, calibration, tried, noise)

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import fenxr
-from fenxr.model import fitting
-from fenxr.model import holdout as operations
+from fenxr.model import fitting, shosvd
 from tests.planted import assert_same_fit, fit, planted
 
 
@@ -20,9 +19,9 @@ def test_the_accessor_forwards_every_argument_of_fit(monkeypatch):
 
 
 def test_the_accessor_forwards_every_argument_of_shosvd(monkeypatch):
-    flows, signature = planted(), inspect.signature(operations.shosvd)
+    flows, signature = planted(), inspect.signature(shosvd.shosvd)
     options = {name: object() for name in list(signature.parameters)[1:]}
-    monkeypatch.setattr(operations, "shosvd", lambda *args, **named: signature.bind(*args, **named))
+    monkeypatch.setattr(shosvd, "shosvd", lambda *args, **named: signature.bind(*args, **named))
     received = flows.fen.shosvd(**options).arguments
     assert received.pop("flows") is flows
     assert received == options

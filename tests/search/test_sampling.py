@@ -5,8 +5,7 @@ import xarray as xr
 
 import fenxr
 from fenxr.execution.tiles import Tiles
-from fenxr.model import arguments as options
-from fenxr.model import stages as job
+from fenxr.model import arguments, stages
 from fenxr.numerics.census import take_census
 from fenxr.search import sampling
 from tests import city
@@ -76,13 +75,13 @@ def test_a_search_on_a_subnetwork_is_kept_in_the_checkpoint(large_days, monkeypa
     seen, path = city.seen(), tmp_path / "fit.npz"
     expected = city.fit(seen, absent="diagonal")
     city.fit(seen, absent="diagonal", checkpoint=path, callback=lambda _: True)
-    monkeypatch.delattr(job, "choose")
+    monkeypatch.delattr(stages, "choose")
     resumed = city.fit(seen, absent="diagonal", checkpoint=path)
     xr.testing.assert_allclose(resumed.impute(seen), expected.impute(seen))
 
 
 def test_days_too_large_for_edge_patterns_do_without_unless_asked(monkeypatch):
-    monkeypatch.setattr(options, "_LARGEST_PATTERNED_DAY", 1000)
+    monkeypatch.setattr(arguments, "_LARGEST_PATTERNED_DAY", 1000)
     with pytest.warns(UserWarning, match="12 nodes and 12 slots.*n_patterns=0"):
         assert city.fit(city.seen(), "auto").n_patterns == 0
     assert fenxr.select(city.seen(), 4, 5, n_patterns=2).n_patterns.eq(2).all()

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import fenxr
-from fenxr.search.bench import Trial
+from fenxr.families.choices import Trial
 from tests import city
 
 
@@ -45,7 +45,7 @@ def test_what_the_user_fixes_is_fixed_in_every_trial(seen, name, value):
 
 def test_a_gain_on_one_entry_alone_does_not_win():
     def trial(squares):
-        return Trial(None, np.sqrt(squares.mean()), None, None, squares, None)
+        return Trial(None, None, None, np.sqrt(squares.mean()), squares)
 
     even = np.ones(100)
     assert not trial(even).beats(trial(np.append(even[1:], 1e4)))

@@ -70,17 +70,17 @@ class PatternModel(Model):
         shared, edges = self.parameters
         return shared.units.restore(fitted(scores, rows, edges, shared, dtype))
 
-    def noise(self, scores: Scores, block: Array) -> Array:
+    def noise(self, scores: Scores, flows: Array) -> Array:
         shared, edges = self.parameters
-        return noise_variance(scores, edges, shared, block.dtype) * self.units.unit**2
+        return noise_variance(scores, edges, shared, flows.dtype) * self.units.unit**2
 
     def noise_at(self, flows: Array) -> Array:
         units = self.units
         levels = flows.clip(min=0) / units.unit if units.has_levels else np.ones_like(flows)
         return units.unit**2 / self.parameters.shared.noise.precision(np.log(levels + QUIET))
 
-    def variance(self, scores: Scores, doubt: Doubt, block: Array, rows: slice) -> Array:
-        (shared, edges), dtype = self.parameters, block.dtype
+    def variance(self, scores: Scores, doubt: Doubt, flows: Array, rows: slice) -> Array:
+        (shared, edges), dtype = self.parameters, flows.dtype
         variance = noise_variance(scores, edges, shared, dtype) * (1 + edges.leverage[..., None])
         shift = expand(doubt.shift.astype(dtype), shared.communities.frame.squared(dtype), rows)
         pilot = pattern_flows(scores.pilot, edges, shared.patterns, dtype)

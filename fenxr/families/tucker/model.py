@@ -72,15 +72,12 @@ class PaperModel(Model):
     def core(self, run: Data, scores: Cores, frame: Frame) -> Array:
         return scores.core
 
-    def noise(self, scores: Cores, block: Array) -> Array:
-        return self.noise_at(block)
-
     def noise_at(self, flows: Array) -> Array:
         return np.full(flows.shape, self.noise_variance * self.units.unit**2, flows.dtype)
 
-    def variance(self, scores: Cores, doubt: Cores, block: Array, rows: slice) -> Array:
-        own = expand(doubt.core.astype(block.dtype), self.frame.squared(block.dtype), rows)
-        return self.noise_at(block) * (1 + self.leverage[..., None]) + own * self.units.unit**2
+    def variance(self, scores: Cores, doubt: Cores, flows: Array, rows: slice) -> Array:
+        own = expand(doubt.core.astype(flows.dtype), self.frame.squared(flows.dtype), rows)
+        return self.noise_at(flows) * (1 + self.leverage[..., None]) + own * self.units.unit**2
 
     def node_gram(self, scores: Cores, weights: Array) -> Array:
         basis, turn = np.linalg.qr(self.frame.nodes * weights[:, None])

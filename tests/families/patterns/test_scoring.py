@@ -12,11 +12,13 @@ from fenxr.families.patterns.parameters import (
     Noise,
     Patterns,
     Shared,
-    Units,
 )
+from fenxr.families.tucker.model import PaperModel
+from fenxr.numerics.gaps import hide_absent
 from fenxr.numerics.linear import solve_each
 from fenxr.numerics.passes import per_row
 from fenxr.numerics.tensor import Frame
+from fenxr.numerics.units import Units
 from tests.gaussian import positive_definite, prior_covariance, random_dynamics
 
 NODES, SLOTS, RANK, CORE = 5, 6, 3, (2, 2, 3)
@@ -37,7 +39,7 @@ def problem():
         loadings=rng.standard_normal((NODES, NODES, RANK)).astype("f4"),
     )
     frame = Frame(*(np.linalg.qr(rng.standard_normal(s))[0] for s in [(NODES, 2), (SLOTS, 3)]))
-    communities = Communities(frame, np.zeros(CORE), rng.uniform(0.5, 2, CORE))
+    communities = Communities(frame, rng.uniform(0.5, 2, CORE))
     doubt = 0.01 * positive_definite(rng, SLOTS, RANK)
     dynamics = random_dynamics(rng, SLOTS, RANK, 2)
     patterns = Patterns(dynamics, doubt + 0.7 * np.eye(RANK), doubt, np.eye(RANK))
@@ -45,7 +47,8 @@ def problem():
 
 
 def solve(flows, edges, shared, kinds=KINDS):
-    return scoring.solve(Tiles.of(flows), per_row(edges), kinds, shared).scores
+    data = Tiles.of(flows).derive(hide_absent, edges.absent)
+    return scoring.solve(data, per_row(edges), shared.prior(kinds), shared).scores
 
 
 def community_design(shared):
@@ -82,19 +85,22 @@ def test_a_days_scores_solve_the_dense_normal_equations(problem, monkeypatch, st
     found = solve(flows, edges, shared)
     for n, kind in enumerate(KINDS):
         core, weights = dense_day(flows[n], kind, edges, shared)
-        assert_allclose(found.core[n], core, atol=atol)
+        assert_allclose(found.shift[n], core, atol=atol)
         assert_allclose(found.weights[n], weights, atol=atol)
 
 
 @pytest.mark.parametrize("plain", [False, True])
 def test_without_patterns_a_core_is_a_ridge_or_least_squares_fit(problem, plain):
     flows, edges, shared = problem
-    communities = shared.communities._replace(mean=np.full(CORE, 0.3))
-    shared = Shared(Units(), Noise(0.5), communities, plain=plain)
-    found = solve(flows, Edges(edges.absent, edges.leverage), shared).core
+    frame, variance = shared.communities
+    model = PaperModel(
+        edges.absent, Units(), frame, np.full(CORE, 0.3), variance, 0.5, edges.leverage, plain
+    )
+    data = Tiles.of(flows).derive(hide_absent, edges.absent)
+    found = model.score(data, model.prior(KINDS), False)[0].core
     seen = (np.isfinite(flows[0]) & ~edges.absent[..., None]).ravel()
     design = community_design(shared)[seen]
-    ridge = (not plain) * 0.5 / communities.variance.ravel()
+    ridge = (not plain) * 0.5 / variance.ravel()
     right = design.T @ flows[0].ravel()[seen] + 0.3 * ridge
     expected = np.linalg.solve(design.T @ design + np.diag(ridge), right)
     assert_allclose(found[0].ravel(), expected, atol=1e-7)
