@@ -57,3 +57,8 @@ def strips(shape: tuple[int, ...]) -> list[slice]:
     """Return the rows of a block, in even strips. A block of several days is never cut."""
     count = math.ceil(math.prod(shape[1:]) / BLOCK_ENTRIES)
     return runs(slice(0, shape[1]), math.ceil(shape[1] / count))
+
+
+def sparse_tile_days(days: int) -> int:
+    """Return the days in a tile of non-zero cells: a power of two, up to 16."""
+    return 2 ** int(math.log2(min(max(days // _FEWEST_TILES, 1), 16)))
