@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fenxr.datasets._checks import whole_number
 from fenxr.datasets._city import ZONES, build_city, station_names
 from fenxr.datasets._trips import FIRST_DAY, draw_block
+from fenxr.numerics.checks import whole_number
 
 _CHUNK_ENTRIES = 2**22
 

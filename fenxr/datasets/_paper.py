@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from fenxr.datasets._checks import real_number, whole_number
+from fenxr.numerics.checks import real_number, whole_number
 
 
 def simulate(

@@ -13,6 +13,7 @@ from dask.utils import format_bytes
 
 from fenxr.families.choices import Wanted
 from fenxr.labels.layout import Layout
+from fenxr.numerics.checks import whole_number
 from fenxr.numerics.passes import Array
 
 Rank = int | Literal["auto"]
@@ -21,15 +22,6 @@ Smoothing = float | Sequence[float] | Array | Literal["auto"]
 # Edge patterns keep about a dozen float32 arrays the size of a day on the driver.
 _PATTERN_BYTES = 48
 _LARGEST_PATTERNED_DAY = 2**27
-
-
-def whole_number(name: str, value: Any, least: int, otherwise: str = "") -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        kind = ValueError if isinstance(value, str | float) else TypeError
-        raise kind(f"{name} must be a whole number{otherwise}, not {value!r}.")
-    if value < least:
-        raise ValueError(f"{name}={value} is too small. Use {least} or more.")
-    return int(value)
 
 
 def tolerance(tol: Any) -> float:

@@ -17,7 +17,7 @@ from fenxr.labels import tables
 from fenxr.labels.axes import day_numbers, is_dated
 from fenxr.labels.inputs import as_tiles
 from fenxr.labels.layout import Layout
-from fenxr.model.arguments import whole_number
+from fenxr.numerics.checks import whole_number
 from fenxr.numerics.passes import Array
 
 if TYPE_CHECKING:

@@ -15,11 +15,12 @@ from fenxr.families.fitted import Search
 from fenxr.labels import tables
 from fenxr.labels.inputs import Absent, absent_edges, as_tiles
 from fenxr.labels.layout import Layout
-from fenxr.model.arguments import Rank, Smoothing, tolerance, wanted_ranks, whole_number
+from fenxr.model.arguments import Rank, Smoothing, tolerance, wanted_ranks
 from fenxr.model.fen import FEN
 from fenxr.model.loop import Callback, Monitor, progress_bar
 from fenxr.model.stages import Stages
 from fenxr.model.warm_start import Init
+from fenxr.numerics.checks import whole_number
 from fenxr.store.checkpoint import Checkpoint, checkpointing, digest
 from fenxr.store.models import check_storable
 from fenxr.store.target import PathLike

@@ -12,7 +12,7 @@ from fenxr.execution.lazy import map_tiles
 from fenxr.execution.scheduling import in_threads
 from fenxr.labels.inputs import as_tiles
 from fenxr.labels.layout import Layout
-from fenxr.model.arguments import whole_number
+from fenxr.numerics.checks import whole_number
 from fenxr.numerics.gaps import Hiding, hide
 from fenxr.numerics.passes import Array, Span
 

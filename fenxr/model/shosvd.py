@@ -12,7 +12,8 @@ from fenxr.execution.scheduling import many_passes
 from fenxr.labels import tables
 from fenxr.labels.inputs import as_tiles
 from fenxr.labels.layout import Layout
-from fenxr.model.arguments import wanted_ranks, whole_number
+from fenxr.model.arguments import wanted_ranks
+from fenxr.numerics.checks import whole_number
 from fenxr.numerics.shosvd import canonical, mean_unfolding_gram, projected_cores, survey
 from fenxr.numerics.tensor import Tucker, leading_vectors
 

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
-from fenxr.model.arguments import whole_number
+from fenxr.numerics.checks import whole_number
 from fenxr.numerics.passes import Array
 from fenxr.plot import canvas, scales
 from fenxr.plot.text import distinct, literal, short
