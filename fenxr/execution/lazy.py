@@ -15,7 +15,7 @@ from fenxr.execution.cluster import Post
 from fenxr.execution.scheduling import many_passes
 from fenxr.execution.tasks import Call, map_tile, sum_tile
 from fenxr.execution.tiles import Graph, Tiles
-from fenxr.numerics.passes import Array, Pieces, each, leaves
+from fenxr.numerics.passes import Array, Pieces, Slab, each, leaves
 
 
 def map_days(tiles: Tiles, procedure: Callable[..., Any], *args: Any) -> Any:
@@ -67,13 +67,18 @@ def map_tiles(
     name = f"{kernel.__name__.strip('_')}-{token}"
     rows = tuple(s.rows.stop - s.rows.start for s in tiles.spans if s.days.start == 0)
     parts = [da.asarray(x, name=False) if isinstance(x, np.ndarray) else x for x in leaves(daily)]
-    parts = [part.rechunk((days, *part.shape[1:])) for part in parts]
+    parts = [x if x.dtype == object else x.rechunk((days, *x.shape[1:])) for x in parts]
+    # What `map_days` gave cannot be cut here, and may come from longer tiles than these.
+    length = parts[0].chunks[0][0] if parts else days[0]
     form = each(lambda _: 0, daily)
     layer: Graph = {}
     operands = tiles.operands(layer, [*tiles.steps, Call(kernel, args)], token, Post())
     for (i, j), operand in zip(np.ndindex(len(days), len(rows)), operands, strict=True):
-        own = List(*(TaskRef((part.name, i, *[0] * (part.ndim - 1))) for part in parts))
-        layer[name, i, j, 0, 0] = Task((name, i, j, 0, 0), _map_tile, *operand, form, own)
+        at = i * days[0] // length
+        own = List(*(TaskRef((part.name, at, *[0] * (part.ndim - 1))) for part in parts))
+        layer[name, i, j, 0, 0] = Task(
+            (name, i, j, 0, 0), _map_tile, *operand, form, own, at * length
+        )
     graph = HighLevelGraph.from_collections(name, layer, parts + _sources(tiles))
     chunks = (days, rows, (tiles.shape[2],), (slots,))
     return da.Array(graph, name, chunks, meta=np.empty((0,) * 4, tiles.dtype))
@@ -91,9 +96,11 @@ def _field(result: Any, position: int, dtype: np.dtype) -> Array:
     return Pieces(leaves(result)[position]).join(dtype)
 
 
-def _map_tile(tile: Array, span: Any, shared: list[Call], form: Any, parts: list[Array]) -> Array:
+def _map_tile(
+    tile: Array, span: Any, shared: list[Call], form: Any, parts: list[Array], start: int
+) -> Array:
     remaining = iter(parts)
     daily = each(lambda _: next(remaining), form)
     # Other tasks may need the same pieces, and joining empties them.
     daily = each(lambda part: Pieces(part).join() if isinstance(part, Pieces) else part, daily)
-    return map_tile(tile, span, shared, daily)
+    return map_tile(tile, span, shared, Slab(daily, "days", start))

@@ -12,6 +12,7 @@ import numpy as np
 
 from fenxr.execution.threads import one_blas_thread
 from fenxr.execution.tiling import blocks, strips
+from fenxr.numerics.cells import Cells
 from fenxr.numerics.passes import Array, Data, Slab, Span, T, add
 
 
@@ -67,6 +68,8 @@ class Resident:
 
     @classmethod
     def of(cls, block: Array, days: slice) -> Resident:
+        if isinstance(block, Cells):
+            return cls([(block, Span(days, slice(0, block.shape[1])))], block.shape, block.dtype)
         parts = [(block[:, rows], Span(days, rows)) for rows in strips(block.shape)]
         return cls(parts, block.shape, block.dtype)
 
@@ -111,10 +114,11 @@ def working_dtype(dtype: np.dtype) -> np.dtype:
 
 def block_results(tile: Array, span: Span, calls: list[Call]) -> Iterator[Any]:
     """Put each block of a tile through a chain of calls, and yield what the last one returns."""
-    dtype = working_dtype(tile.dtype)
-    for part in blocks(span, math.prod(tile.shape[1:])):
+    dtype, is_cells = working_dtype(tile.dtype), isinstance(tile, Cells)
+    for part in [span] if is_cells else blocks(span, math.prod(tile.shape[1:])):
         days = slice(part.days.start - span.days.start, part.days.stop - span.days.start)
-        block = tile[days] if isinstance(tile, Blank) else np.ascontiguousarray(tile[days], dtype)
+        block: Any = tile if is_cells else tile[days]
+        block = block if is_cells or isinstance(tile, Blank) else np.ascontiguousarray(block, dtype)
         for call in calls:
             if call.by_day:
                 block = call.on_days(Resident.of(block, part.days), part.days)
@@ -134,9 +138,9 @@ def sum_tile(tile: Array, span: Span, shared: list[Call], own: list[Call]) -> An
             raise
 
 
-def map_tile(tile: Array, span: Span, shared: list[Call], daily: Any) -> Array:
+def map_tile(tile: Array, span: Span, shared: list[Call], daily: Slab) -> Array:
     """Return the blocks that the last call makes, given its days' part of `daily` as well."""
     *steps, last = shared
-    calls = [*steps, last._replace(args=(Slab(daily, "days", span.days.start), *last.args))]
+    calls = [*steps, last._replace(args=(daily, *last.args))]
     with one_blas_thread():
         return np.concatenate(list(block_results(tile, span, calls)))

@@ -32,6 +32,7 @@ class Wanted(NamedTuple):
     smoothing: Array | None  # of one alpha, or of n_basis
     n_patterns: int | None
     plain: bool
+    likelihood: str | None = None
 
     def ranks(self, n_communities: int, n_basis: int, alpha: float, n_patterns: int) -> Ranks:
         """Return these values, wherever the user gave none."""

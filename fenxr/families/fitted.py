@@ -28,6 +28,10 @@ class Search(NamedTuple):
     errors: Array
     chosen: int
     average_error: float
+    #: Each trial's family, with spaces between them.
+    families: str | None = None
+    #: What the errors are the root mean of, if not of squares.
+    measure: str | None = None
 
 
 class Choice(NamedTuple):
@@ -58,6 +62,8 @@ class Fitted(NamedTuple):
     activity: Array
     #: Whether the training data were lazy, as results of their size then are too.
     lazy: bool
+    #: Why it has its likelihood.
+    reason: str | None = None
 
     @property
     def seen_days(self) -> Array:

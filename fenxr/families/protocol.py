@@ -16,10 +16,18 @@ import numpy as np
 
 from fenxr.families.choices import Ranks, Trial, Wanted
 from fenxr.numerics.calibration import Calibration
+from fenxr.numerics.cells import Cells
 from fenxr.numerics.census import Census, take_census
 from fenxr.numerics.gaps import hide_absent
 from fenxr.numerics.passes import Array, Data, Pieces, Span, each, per_day, per_row
-from fenxr.numerics.tensor import Frame, Tucker, compress, zero_gaps
+from fenxr.numerics.tensor import (
+    Frame,
+    Tucker,
+    compress,
+    times_destination,
+    times_origin,
+    zero_gaps,
+)
 from fenxr.numerics.units import Units
 
 Scores = Any
@@ -31,6 +39,8 @@ class Model(ABC):
 
     #: For each array of the scores, its name in `transform` and its dimensions after the day.
     score_names: ClassVar[dict[str, tuple[str, ...]]]
+    #: Whether it reads `Cells`, and has `sums` that need no dense block.
+    sparse: ClassVar[bool] = False
     absent: Array  # (origin, destination): edges that do not exist
     units: Units
 
@@ -86,6 +96,23 @@ class Model(ABC):
         values[:, self.absent] = np.nan
         return values
 
+    def sums(
+        self, scores: Scores, rows: slice, origins: Array | None, destinations: Array | None
+    ) -> Array:
+        """Return the expected flows from these rows, summed with (group, node) weights at each end.
+
+        None keeps the nodes of one end apart. A sparse model is given all rows at once.
+        """
+        flows = zero_gaps(self.flows(scores, rows, scores[0].dtype), in_place=True)
+        flows = flows if origins is None else times_origin(flows, origins[:, rows])
+        return flows if destinations is None else times_destination(flows, destinations)
+
+    def at(self, cells: Cells, scores: Scores) -> tuple[Array, float]:
+        """Return the expected flows in the listed cells, and their sum over all observed ones."""
+        whole = slice(0, cells.shape[0]), slice(0, cells.shape[1])
+        flows = self.expand(scores, whole[1], cells.dtype)
+        return flows[tuple(cells.where)], float(flows[np.isfinite(cells.dense(*whole))].sum())
+
     def core(self, run: Data, scores: Scores, frame: Frame) -> Array:
         """Return the coordinates of some days' expected flows in the published `frame`."""
         return run.total(_core, per_row(self), scores, frame)
@@ -139,6 +166,8 @@ class Problem:
     census: Census  # of all the user's days, of which these may be a part
     times: Array
     kinds: Array  # each day's weekday
+    days: Array  # and its number, which counts days
+    places: Array | None  # (node, 2)
     absent: Array
     wanted: Wanted
     seed: int
@@ -149,6 +178,11 @@ class Bench(Protocol):
 
     problem: Problem
     test: Data
+    #: The share of the trips that `thinned` leaves to fit.
+    kept: float
+
+    def thinned(self) -> tuple[Data, Data]:
+        """Return the problem's trips as `Cells`, split at random: to fit, and to test."""
 
     @property
     def is_small(self) -> bool:
@@ -199,6 +233,7 @@ class Family(ABC):
     """A kind of model. A *start* is a named tuple with `ranks`, and whatever else a fit can use."""
 
     name: ClassVar[str]
+    likelihood: ClassVar[str] = "gaussian"
     #: The version of its stored names, and those of each of its types' fields, in their order.
     version: ClassVar[int]
     stored: ClassVar[dict[type, str]]

@@ -12,23 +12,83 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
+from dask.task_spec import DataNode, Task, TaskRef
 
 from fenxr.execution.reading import Source
+from fenxr.execution.sparse import SparseTiles, view
+from fenxr.execution.tasks import working_dtype
 from fenxr.execution.tiles import Tiles
 from fenxr.execution.tiling import tile_shape
 from fenxr.labels.axes import some
-from fenxr.labels.layout import ROLES, Layout
-from fenxr.numerics.passes import Array
+from fenxr.labels.layout import ROLES, Layout, is_observed
+from fenxr.numerics.cells import Cells, position_type
+from fenxr.numerics.gaps import hide_unobserved
+from fenxr.numerics.passes import Array, per_day
 
 Absent = xr.DataArray | Literal["diagonal"] | Iterable[tuple[Hashable, Hashable]] | None
 
 
 def as_tiles(flows: xr.DataArray, layout: Layout) -> Tiles:
+    """Return the flows as dense blocks, with NaN where they are unobserved."""
+    return view(as_given(flows, layout), sparse=False)
+
+
+def as_given(flows: xr.DataArray, layout: Layout) -> Tiles:
+    """Return the flows as they are held: as dense blocks, or as `Cells`."""
+    masks = layout.observed()
+    if sparse_fill(flows) == 0:
+        return _sparse_tiles(flows, layout, masks)
     values = _values(flows, layout)
-    if not isinstance(values, Source):
-        return Tiles.of(values)
-    values.check_chunks()
-    return Tiles.of(values.array, values)
+    if isinstance(values, Source):
+        values.check_chunks()
+    tiles = Tiles.of(values.array, values) if isinstance(values, Source) else Tiles.of(values)
+    marked = any(is_observed(*item) and not item[1].all() for item in layout.coords.coords.items())
+    return tiles.derive(hide_unobserved, *map(per_day, masks)) if marked else tiles
+
+
+def sparse_fill(flows: xr.DataArray) -> Any:
+    """Return the fill value of sparse flows, and None for dense ones."""
+    # Asking for `data` would load an array that is on disk.
+    held: Any = flows.variable._data
+    held = held._meta if flows.chunks else held
+    return held.fill_value if hasattr(held, "todense") else None
+
+
+def _sparse_tiles(flows: xr.DataArray, layout: Layout, masks: tuple[Array, Array]) -> SparseTiles:
+    """Take each chunk's cells as they are. Indexing a sparse array would compile for seconds."""
+    dims = [layout.names[role] for role in ROLES]
+    axes = [flows.dims.index(dim) if dim in flows.dims else None for dim in dims]
+    places = [np.arange(len(layout.days)), *layout.positions().values()]
+    chunks, dtype = flows.chunks or [(size,) for size in flows.shape], working_dtype(flows.dtype)
+    cuts = [np.cumsum((0, *sizes)) for sizes in chunks]
+    parts = []
+    for index in np.ndindex(*map(len, chunks)):
+        own = [
+            p if a is None else p[cuts[a][index[a]] : cuts[a][index[a] + 1]]
+            for a, p in zip(axes, places, strict=True)
+        ]
+        if len(own[0]):
+            days = slice(int(own[0][0]), int(own[0][-1]) + 1)
+            chunk = (
+                TaskRef((flows.data.name, *index)) if flows.chunks else DataNode(None, flows.data)
+            )
+            known = DataNode(None, (axes, own, layout.shape, dtype, [mask[days] for mask in masks]))
+            parts.append((days, Task(None, _cells, chunk, known)))
+    if not flows.chunks:
+        parts = [(days, DataNode(None, task())) for days, task in parts]
+    return SparseTiles.of_parts(parts, layout.shape, dtype, [flows.data] * bool(flows.chunks))
+
+
+def _cells(chunk: Any, known: tuple) -> Cells:
+    axes, places, shape, dtype, masks = known
+    chunk, shape = chunk.asformat("coo"), (len(places[0]), *shape[1:])
+    if chunk.fill_value != 0:
+        raise ValueError("The chunks of sparse flows must all have one fill value.")
+    where = np.zeros((4, chunk.nnz), position_type(shape))
+    for row, axis, own in zip(where, axes, (places[0] - places[0][0], *places[1:]), strict=True):
+        if axis is not None:
+            row[:] = own.astype(where.dtype)[chunk.coords[axis]]
+    return Cells(shape, where, chunk.data.astype(dtype), *masks).tidied()
 
 
 @contextmanager
@@ -66,12 +126,10 @@ def _values(flows: xr.DataArray, layout: Layout) -> Array | Source:
 
 def densified(flows: xr.DataArray, layout: Layout) -> xr.DataArray:
     """Return sparse flows as lazy ones, whose tiles are made dense as they are needed."""
-    # Asking for `data` would load an array that is on disk.
-    held: Any = flows.variable._data
-    if not hasattr(held._meta if flows.chunks else held, "todense"):
+    if sparse_fill(flows) is None:
         return flows
     sizes = {dim: size for dim, size in _tile_sizes(layout).items() if dim in flows.dims}
-    own = flows.variable if flows.chunks else flows.variable.copy(False, held.asformat("coo"))
+    own = flows.variable if flows.chunks else flows.variable.copy(False, flows.data.asformat("coo"))
     # With the days first, a tile is found without a look at every entry.
     own = own.transpose(*sizes).chunk(sizes)
     meta = np.empty((0,) * own.ndim, own.dtype)

@@ -16,6 +16,7 @@ from fenxr.labels.attrs import writable
 from fenxr.labels.axes import (
     ascending,
     clock,
+    day_numbers,
     node_union,
     positions,
     scalar_index,
@@ -27,6 +28,16 @@ from fenxr.numerics.passes import Array
 from fenxr.numerics.tensor import CORE_DIMS
 
 ROLES = ("day", "origin", "destination", "time")
+#: The usual names of the nodes' two coordinates.
+PLACES = (
+    *(("x", "y"), ("lon", "lat"), ("longitude", "latitude")),
+    *(("lng", "lat"), ("long", "lat"), ("easting", "northing")),
+)
+
+
+def is_observed(name: Hashable, coord: xr.DataArray) -> bool:
+    """Return whether a coordinate marks what was observed, as sparse flows do in place of NaN."""
+    return coord.dtype == bool and str(name).partition("_")[0] == "observed"
 
 
 @dataclass(frozen=True)
@@ -77,7 +88,7 @@ class Layout:
         zone = None if model is None else getattr(model.days, "tz", None)
         coords = coords.assign_attrs(writable(coords.attrs))
         layout = cls(names, dims, coords, unlabelled, name, nodes, times, zone)
-        layout._positions()
+        layout.positions()
         return layout
 
     @property
@@ -104,6 +115,50 @@ class Layout:
     def shape(self) -> tuple[int, int, int, int]:
         return len(self.days), len(self.nodes), len(self.nodes), len(self.times)
 
+    @property
+    def numbers(self) -> Array:
+        return day_numbers(self.days, self.days)
+
+    def observed(self) -> tuple[Array, Array]:
+        """Return where the coordinates say that origins, and destinations, were observed.
+
+        Each is (day, node, time), where the last two may have a length of 1.
+        """
+        found, (day, origin, destination, time) = [], (self.names[role] for role in ROLES)
+        flags = [c.variable for name, c in self.coords.coords.items() if is_observed(name, c)]
+        for end, other in ((origin, destination), (destination, origin)):
+            mask = xr.Variable([day], np.ones(len(self.days), bool))
+            for flag in (flag for flag in flags if other not in flag.dims):
+                mask = mask & flag
+            values = mask.set_dims((day, end, time)).values
+            for axis, (dim, size) in enumerate(
+                ((end, len(self.nodes)), (time, len(self.times))), 1
+            ):
+                where = self.positions()[dim]
+                if dim in mask.dims or len(where) < size:
+                    # What the flows lack of the model's nodes and times is unobserved too.
+                    given = np.moveaxis(values, axis, 0)
+                    placed = np.zeros((size, *given.shape[1:]), bool)
+                    placed[where] = given
+                    values = np.moveaxis(placed, 0, axis)
+            found.append(values)
+        return found[0], found[1]
+
+    def places(self) -> Array | None:
+        """Return each node's (x, y), in units of their spread, if the coordinates give them."""
+        coords = {str(name).lower(): values for name, (_, values) in self.node_coords().items()}
+        for east, north in PLACES:
+            if {east, north} <= set(coords):
+                x, y = (
+                    pd.to_numeric(pd.Series(coords[k]), "coerce").to_numpy(float)
+                    for k in (east, north)
+                )
+                if (known := np.isfinite(x + y)).sum() > 1:
+                    x = x * np.cos(np.radians(y[known].mean())) if north.startswith("lat") else x
+                    spread = np.hypot(x[known].std(), y[known].std())
+                    return np.column_stack([x, y]) / spread if spread else None
+        return None
+
     def place(self, times: pd.Index) -> Array:
         """Return other times on the scale of `clock`."""
         own = clock(self.times)
@@ -118,7 +173,7 @@ class Layout:
             else flows.variable.set_dims((self.names["day"], *flows.dims))
         )
         array = xr.DataArray(variable.transpose(*(self.names[role] for role in ROLES)))
-        for dim, where in self._positions().items():
+        for dim, where in self.positions().items():
             size = len(self.times if dim == self.names["time"] else self.nodes)
             if not np.array_equal(where, np.arange(size)):
                 array = array.assign_coords({dim: where}).reindex({dim: np.arange(size)})
@@ -127,7 +182,7 @@ class Layout:
     def restore(self, values: Array | da.Array, times: pd.Index | None = None) -> xr.DataArray:
         """Return canonical values with the array's own labels, or with other `times`."""
         array = xr.DataArray(values, dims=[self.names[role] for role in ROLES], name=self.name)
-        time, coords, where = self.names["time"], self.coords, self._positions()
+        time, coords, where = self.names["time"], self.coords, self.positions()
         if times is not None:
             del where[time]
             coords = coords.drop_dims([time]).assign_coords({time: times.rename(time)})
@@ -180,7 +235,7 @@ class Layout:
             name: ("node", v) for name, v in {**coords, "node": self.nodes.rename(None)}.items()
         }
 
-    def _positions(self) -> dict[Hashable, Array]:
+    def positions(self) -> dict[Hashable, Array]:
         """Return where each of the array's origins, destinations and times is in the model."""
         found = {}
         for role in ROLES[1:]:

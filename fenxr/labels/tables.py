@@ -57,6 +57,13 @@ def search(tried: Search) -> pd.DataFrame:
         tried.candidates, columns=["n_communities", "n_basis", "smoothing", "n_patterns"]
     )
     table = table.astype({name: int for name in table if name != "smoothing"})
-    return table.rename_axis("trial").assign(
+    named = (
+        np.where(table["n_patterns"], "patterns", "tucker")
+        if tried.families is None
+        else tried.families.split()
+    )
+    table = table.rename_axis("trial").assign(
         error=tried.errors, average_error=tried.average_error, chosen=table.index == tried.chosen
     )
+    table.attrs["measure"] = tried.measure or "squares"
+    return table.assign(family=named)

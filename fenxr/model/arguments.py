@@ -37,6 +37,7 @@ def wanted_ranks(
     smoothing: Smoothing,
     n_patterns: Rank,
     plain: bool,
+    likelihood: str = "auto",
 ) -> Wanted:
     days, nodes, _, slots = layout.shape
     origin, time = layout.names["origin"], layout.names["time"]
@@ -59,16 +60,30 @@ def wanted_ranks(
                 "each basis curve."
             )
         k = len(alphas)
-    if r is None and not plain and nodes**2 * slots > _LARGEST_PATTERNED_DAY:
+    if likelihood not in ("auto", "gaussian", "poisson"):
+        raise ValueError(f"likelihood must be 'auto', 'gaussian' or 'poisson', not {likelihood!r}.")
+    if plain or r is not None:
+        if likelihood == "poisson":
+            raise ValueError(
+                "plain and n_patterns belong to the Gaussian models. Leave them out, or likelihood."
+            )
+        return Wanted(s, k, alphas, 0 if plain else r, bool(plain))
+    return Wanted(s, k, alphas, None, False, None if likelihood == "auto" else likelihood)
+
+
+def within_memory(wanted: Wanted, shape: tuple[int, ...]) -> Wanted:
+    """Return the choices of a Gaussian fit, without edge patterns where days are too large."""
+    nodes, slots = shape[2:]
+    if wanted.n_patterns is None and nodes**2 * slots > _LARGEST_PATTERNED_DAY:
         warnings.warn(
             f"With {nodes:,} nodes and {slots} slots, edge patterns would need about "
             f"{format_bytes(_PATTERN_BYTES * nodes**2 * slots)} in this process, so the fit does "
             "without them. Pass n_patterns=0 to say so, or a number of them, such as 10, if there "
             "is room.",
-            stacklevel=3,
+            stacklevel=4,
         )
-        r = 0
-    return Wanted(s, k, alphas, 0 if plain else r, bool(plain))
+        return wanted._replace(n_patterns=0)
+    return wanted
 
 
 def _rank(name: str, value: Any, least: int, most: int, what: str) -> int | None:

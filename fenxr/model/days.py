@@ -15,12 +15,13 @@ import xarray as xr
 
 from fenxr.execution.lazy import as_arrays, map_days, map_tiles
 from fenxr.execution.scheduling import in_threads
+from fenxr.execution.sparse import view
 from fenxr.execution.tiles import Tiles
 from fenxr.families.fitted import Fitted
 from fenxr.families.protocol import Estimate, Model, Scores, score_days
 from fenxr.labels import tables
 from fenxr.labels.axes import positions, scalar_index, some
-from fenxr.labels.inputs import as_tiles
+from fenxr.labels.inputs import as_given
 from fenxr.labels.layout import Layout
 from fenxr.numerics.calibration import Calibration
 from fenxr.numerics.passes import Array, Span, per_day, per_row
@@ -44,7 +45,7 @@ class Days:
     @classmethod
     def observed(cls, fit: Fitted, training: Layout, flows: xr.DataArray) -> Days:
         layout = Layout.of(flows, None, training)
-        tiles = as_tiles(flows, layout)
+        tiles = as_given(flows, layout)
         return cls(fit, layout, tiles, tiles.lazy)
 
     @classmethod
@@ -81,7 +82,7 @@ class Days:
         if self.given is not None:
             return Estimate(self.given)
         args = self.fit.model, per_day(self.layout.kinds), with_doubt, frame
-        return map_days(self.tiles, score_days, *args)
+        return map_days(view(self.tiles, self.fit.model.sparse), score_days, *args)
 
     def scores(self) -> xr.Dataset:
         like = Estimate(self.fit.scores, core=self.fit.tucker.core)
@@ -110,7 +111,9 @@ class Days:
 
     def _map(self, kernel: Any, *args: Any, slots: int = 0, with_doubt: bool = False) -> da.Array:
         known, width = self.estimate(with_doubt=with_doubt), slots or self.tiles.shape[3]
-        return map_tiles(self.tiles, width, kernel, known, per_row(self.fit.model), *args)
+        return map_tiles(
+            view(self.tiles, sparse=False), width, kernel, known, per_row(self.fit.model), *args
+        )
 
     def _settled(self, result: X) -> X:
         return result if self.lazy else result.compute(scheduler=in_threads)

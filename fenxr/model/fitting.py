@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Hashable, Mapping
-from typing import cast
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ import xarray as xr
 from fenxr.execution.scheduling import many_passes
 from fenxr.families.fitted import Search
 from fenxr.labels import tables
-from fenxr.labels.inputs import Absent, absent_edges, as_tiles
+from fenxr.labels.inputs import Absent, absent_edges, as_given
 from fenxr.labels.layout import Layout
 from fenxr.model.arguments import Rank, Smoothing, tolerance, wanted_ranks
 from fenxr.model.fen import FEN
@@ -38,6 +38,7 @@ def fit(
     smoothing: Smoothing = "auto",
     n_patterns: Rank = "auto",
     plain: bool = False,
+    likelihood: Literal["auto", "gaussian", "poisson"] = "auto",
     absent: Absent = None,
     dims: Mapping[str, Hashable] | None = None,
     init: FEN | None = None,
@@ -63,6 +64,9 @@ def fit(
         The number of free edge patterns beside the communities. It may be 0.
     plain : bool
         Solve exactly the paper's objective, and add nothing.
+    likelihood : {"auto", "gaussian", "poisson"}
+        Poisson is for counts, and costs only what their non-zero cells do. "auto" decides from the
+        data and from held-out error. `plain` and `n_patterns` mean Gaussian.
     absent : "diagonal", list of (origin, destination) or boolean DataArray, optional
         Edges that do not exist. They stay out of the fit and are never filled. By default, the
         flows' coordinate ``absent``, if they have one.
@@ -99,7 +103,7 @@ def fit(
     """
     layout = Layout.of(flows, dims)
     check_storable(layout)
-    wanted = wanted_ranks(layout, n_communities, n_basis, smoothing, n_patterns, plain)
+    wanted = wanted_ranks(layout, n_communities, n_basis, smoothing, n_patterns, plain, likelihood)
     max_iter, seed = whole_number("max_iter", max_iter, 1), whole_number("seed", seed, 0)
     tol = None if tol is None else tolerance(tol)
     if callback is not None and not callable(callback):
@@ -110,7 +114,7 @@ def fit(
             "`fenxr.load`."
         )
     start = None if init is None else Init.of(init._fitted, init._layout, layout, wanted)
-    edges, data = absent_edges(absent, layout), as_tiles(flows, layout)
+    edges, data = absent_edges(absent, layout), as_given(flows, layout)
     labels = "\n".join(str(x) for axis in (layout.days, layout.nodes, layout.times) for x in axis)
     settings = {
         **{name: np.asarray(value).tolist() for name, value in wanted._asdict().items()},
@@ -143,6 +147,7 @@ def select(
     smoothing: Smoothing = "auto",
     n_patterns: Rank = "auto",
     plain: bool = False,
+    likelihood: Literal["auto", "gaussian", "poisson"] = "auto",
     absent: Absent = None,
     dims: Mapping[str, Hashable] | None = None,
     seed: int = 0,
@@ -165,9 +170,9 @@ def select(
     3
     """
     layout = Layout.of(flows, dims)
-    wanted = wanted_ranks(layout, n_communities, n_basis, smoothing, n_patterns, plain)
+    wanted = wanted_ranks(layout, n_communities, n_basis, smoothing, n_patterns, plain, likelihood)
     seed = whole_number("seed", seed, 0)
-    edges, data = absent_edges(absent, layout), as_tiles(flows, layout)
+    edges, data = absent_edges(absent, layout), as_given(flows, layout)
     with progress_bar(progress) as bar, many_passes():
         monitor = Monitor(data.meter, bar, Checkpoint(None, {}))
         return tables.search(

@@ -10,23 +10,30 @@ from typing import Any
 import numpy as np
 
 from fenxr.execution.memory import join_and_release
+from fenxr.execution.sparse import SparseTiles, view
 from fenxr.execution.tiles import Tiles
+from fenxr.execution.tiling import CACHE_BYTES
 from fenxr.families import FAMILIES
 from fenxr.families.choices import Wanted
 from fenxr.families.fitted import Choice, Fitted
 from fenxr.families.protocol import Model, Problem, Scores, estimate
 from fenxr.labels.layout import Layout
+from fenxr.model.arguments import within_memory
 from fenxr.model.loop import Monitor
 from fenxr.model.warm_start import Init
 from fenxr.numerics.calibration import Calibration
-from fenxr.numerics.census import take_census
+from fenxr.numerics.census import Census, take_census
 from fenxr.numerics.gaps import hide_absent
 from fenxr.numerics.passes import Array, each, per_row
 from fenxr.numerics.tensor import Frame, Tucker
 from fenxr.search.bench import HeldOut
+from fenxr.search.likelihood import likelihoods
 from fenxr.search.sampling import sample_days, subnetwork
 from fenxr.search.selection import choose
+from fenxr.search.thinning import Thinned
 from fenxr.store.checkpoint import digest
+
+_CELL_BYTES = 12
 
 
 class Stages:
@@ -40,13 +47,22 @@ class Stages:
         monitor: Monitor,
     ) -> None:
         """Make the first pass, which checks the data."""
-        self._data = data.derive(hide_absent, per_row(absent)) if absent.any() else data
-        self._families = [f for f in FAMILIES.values() if f.serves(wanted, absent)]
-        census, survey = self._families[0].survey(self._data, wanted)
-        self._surveys, self._monitor = {self._families[0].name: survey}, monitor
-        self._problem = Problem(
-            self._data, census, layout.clock, layout.kinds, absent, wanted, seed
-        )
+        self._given, self._absent, self._monitor = data, absent, monitor
+        self._views: dict[bool, Tiles] = {}
+        families = [f for f in FAMILIES.values() if f.serves(wanted, absent)]
+        asked = wanted.likelihood or ("auto" if wanted.n_patterns is None else "gaussian")
+        if asked == "gaussian":
+            census, survey = families[0].survey(self._view(False), wanted)
+        else:
+            census, survey = take_census(self._view(isinstance(data, SparseTiles)))
+        self._surveys = {families[0].name: survey}
+        open_, self._reason = likelihoods(census, asked, data.shape)
+        wanted = within_memory(wanted, data.shape) if "gaussian" in open_ else wanted
+        self._families = [f for f in families if f.likelihood in open_ and f.serves(wanted, absent)]
+        self._sparse = all(family.types["model"].sparse for family in self._families)  # type: ignore[attr-defined]
+        self._data = self._view(self._sparse, census)
+        days = layout.kinds, layout.numbers, layout.places()
+        self._problem = Problem(self._data, census, layout.clock, *days, absent, wanted, seed)
         found = {"data gaps": digest(census.slots), "data values": digest(census.checksums)}
         monitor.checkpoint.require(found)
         monitor.tick()
@@ -56,13 +72,18 @@ class Stages:
             return choice
         self._monitor.stage("choosing")
         whole, sample = self._problem, self._sample()
-        if part := subnetwork(sample.data, whole.census, whole.wanted.n_communities or 0):
+        bench: type[HeldOut | Thinned] = Thinned if self._sparse else HeldOut
+        families, most = self._families, whole.wanted.n_communities or 0
+        if not self._sparse and (part := subnetwork(sample.data, whole.census, most)):
             nodes, values = part
             sample = replace(
-                sample, data=Tiles.of(values), absent=whole.absent[np.ix_(nodes, nodes)]
+                sample,
+                data=Tiles.of(values),
+                absent=whole.absent[np.ix_(nodes, nodes)],
+                places=None,
             )
         census = whole.census if sample.data is whole.data else take_census(sample.data)[0]
-        choice = choose(HeldOut(sample, census, self._monitor.tick), self._families)
+        choice = choose(bench(sample, census, self._monitor.tick), families)
         self._monitor.checkpoint.put(choice.family, choice=choice)
         return choice
 
@@ -72,13 +93,16 @@ class Stages:
             (init and self._without_search(init)) or self._without_search(None) or self.search()
         )
         family, start, calibration, search, noise = choice
-        solver = FAMILIES[family].solver(problem, start, self._sample, self._surveys.get(family))
+        self._data = self._view(FAMILIES[family].types["model"].sparse, problem.census)  # type: ignore[attr-defined]
+        solver = FAMILIES[family].solver(
+            replace(problem, data=self._data), start, self._sample, self._surveys.get(family)
+        )
         ranks = start.ranks  # type: ignore[attr-defined]
         del choice, start
         *state, history, reason = monitor.run(family, solver)
         # Handed over, so that the solver can free the state's large parts as it goes.
         model, scores, tucker = solver.finish(state.pop(), partial(self._score, history.passes))
-        if noise is not None:
+        if noise is not None and not model.sparse:
             calibration = calibration.widened(noise / model.noise_at(calibration.values))
         possible = np.maximum((~problem.absent).sum(axis=1) * len(problem.times), 1)
         return Fitted(
@@ -91,9 +115,10 @@ class Stages:
             search,
             history,
             reason,
-            (problem.census.origins / possible).astype(np.float32),
+            np.minimum(problem.census.origins / possible, 1).astype(np.float32),
             problem.census.node_means.astype(np.float32),
-            self._data.lazy,
+            self._given.lazy,
+            self._reason if "error" not in self._reason or search else "as in the earlier model",
         )
 
     def _without_search(self, init: Init | None) -> Choice | None:
@@ -107,8 +132,27 @@ class Stages:
 
     def _sample(self) -> Problem:
         """Return the days that stand for all in a search or a first guess."""
-        days = sample_days(self._problem.census, math.prod(self._data.shape[1:]))
-        return replace(self._problem, data=self._data.sample(days), kinds=self._problem.kinds[days])
+        whole = self._problem
+        days = sample_days(whole.census, None if self._sparse else math.prod(self._data.shape[1:]))
+        return replace(
+            whole, data=self._data.sample(days), kinds=whole.kinds[days], days=whole.days[days]
+        )
+
+    def _view(self, sparse: bool, census: Census | None = None) -> Tiles:
+        """Return the flows as `Cells` or as dense blocks. Cells that are few are read only once."""
+        if sparse not in self._views:
+            data = view(self._given, sparse)
+            self._views[sparse] = (
+                data.derive(hide_absent, per_row(self._absent)) if self._absent.any() else data
+            )
+        if (
+            sparse
+            and census
+            and self._views[sparse].cost
+            and census.nonzero * _CELL_BYTES < CACHE_BYTES
+        ):
+            self._views[sparse] = self._views[sparse].keep()
+        return self._views[sparse]
 
     def _score(self, passes: Array, model: Model, frame: Frame) -> tuple[Scores, Array]:
         """Score the training days. The last iteration pays for the pass."""

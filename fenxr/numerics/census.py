@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from fenxr.numerics.cells import Cells
 from fenxr.numerics.passes import Array, Data, Least, Pieces, Span
 from fenxr.numerics.tensor import by_origin, squared_norm, zero_gaps
 
@@ -25,6 +26,8 @@ class Census(NamedTuple):
     volumes: Array  # (day, node): the sum of what left and reached the node
     energy: float
     minimum: float
+    nonzero: int
+    fractional: bool
 
     @property
     def n_observed(self) -> float:
@@ -61,15 +64,22 @@ def check_finite(block: Array) -> None:
         )
 
 
+def check_counts(values: Array) -> None:
+    check_finite(values)
+    if (values < 0).any():
+        raise ValueError(
+            "This model is of counts, and the flows hold negative values. Correct them."
+        )
+
+
 def take_census(data: Data, kernel: Callable[..., T] | None = None, *args: Any) -> tuple[Census, T]:
     """Count and check the data, and in the same pass sum `kernel(filled, seen, span, *args)`.
 
     `filled` is a block with zeros in its gaps, and `seen` is 1 where it is observed.
     """
-    *counts, volumes, energy, least, extra = data.total(_count, kernel, *args)
-    census = Census._make(
-        (*(pieces.join(np.int64) for pieces in counts), volumes.join(), energy, least.value)
-    )
+    *counts, volumes, energy, least, nonzero, fractional, extra = data.total(_count, kernel, *args)
+    arrays = *(pieces.join(np.int64) for pieces in counts), volumes.join()
+    census = Census._make((*arrays, energy, least.value, nonzero, bool(fractional)))
     if census.n_observed == 0:
         raise ValueError(
             "Nothing is observed: every entry of the flows is NaN or on an absent edge. "
@@ -78,7 +88,9 @@ def take_census(data: Data, kernel: Callable[..., T] | None = None, *args: Any) 
     return census, extra
 
 
-def _count(block: Array, span: Span, kernel: Callable[..., T] | None, *args: Any) -> tuple:
+def _count(block: Any, span: Span, kernel: Callable[..., T] | None, *args: Any) -> tuple:
+    if isinstance(block, Cells):
+        return _count_cells(block, span)
     days, _, nodes, slots = block.shape
     filled = zero_gaps(block)
     energy = squared_norm(filled)
@@ -102,5 +114,33 @@ def _count(block: Array, span: Span, kernel: Callable[..., T] | None, *args: Any
         Pieces.at(span.days, volumes),
         energy,
         Least(float(np.fmin.reduce(block, axis=None, initial=np.inf))),
+        int(np.count_nonzero(filled)),
+        bool((np.rint(filled) != filled).any()),
         kernel(filled, seen, span, *args) if kernel else None,
     )
+
+
+def _count_cells(block: Cells, span: Span) -> tuple:
+    check_finite(block.values)
+    holes, known = (
+        block.only(test(block.values, block.values)) for test in (np.not_equal, np.equal)
+    )
+    sending, receiving = block.spread(block.sending), block.spread(block.receiving)
+    senders, receivers, values = (
+        sending.sum(axis=1),
+        receiving.sum(axis=1),
+        known.values.astype(float),
+    )
+    places = known.keys(2, 3) * 40503 % 65521 + 1
+    daily = (
+        senders * receivers - holes.sums(None, 0, 3),
+        np.einsum("dnt,dt->dn", sending, receivers) - holes.sums(None, 0, 1),
+        np.einsum("dnt,dt->dn", receiving, senders) - holes.sums(None, 0, 2),
+        sending.any(axis=2).sum(axis=1) * receiving.any(axis=2).sum(axis=1),
+        known.sums(np.rint(places * values) % 2**24, 0, 1),
+        known.sums(values, 0, 1) + known.sums(values, 0, 2),
+    )
+    has_zeros = daily[0].sum() > len(values)
+    least = Least(float(values.min(initial=0 if has_zeros else np.inf)))
+    moments = float(values @ values), least, len(values), bool((np.rint(values) != values).any())
+    return *(Pieces.at(span.days, part) for part in daily), *moments, None

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fenxr.numerics.cells import Cells
 from fenxr.numerics.census import Census
 from fenxr.numerics.passes import Array, Span
 
@@ -86,7 +87,16 @@ def only_hidden(block: Array, span: Span, hiding: Hiding) -> Array:
     return np.where(hiding.mask(span, block.shape), block, np.nan)
 
 
-def hide_absent(block: Array, span: Span, absent: Array) -> Array:
+def hide_unobserved(block: Array, span: Span, sending: Array, receiving: Array) -> Array:
+    """The masks are (day, node, time), where the last two may have a length of 1."""
+    sending = sending[:, span.rows] if sending.shape[1] > 1 else sending
+    seen = sending[:, :, None] & receiving[:, None]
+    return block if seen.all() else np.where(seen, block, np.nan)
+
+
+def hide_absent(block: Any, span: Span, absent: Array) -> Any:
+    if isinstance(block, Cells):
+        return block.only(~absent[tuple(block.where[1:3])])
     block = block.copy()
     block[:, absent] = np.nan
     return block

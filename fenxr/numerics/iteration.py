@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -13,6 +14,9 @@ class Progress(NamedTuple):
     change: float
     #: Whether no step, however short, lowered the objective.
     stalled: bool = False
+
+
+UNMEASURED = Progress(math.inf, math.inf, math.inf)
 
 
 class State(Protocol):

@@ -9,7 +9,7 @@ import numpy as np
 
 from fenxr.numerics.census import Census, take_census
 from fenxr.numerics.passes import Array, Data, Pieces, Span, add
-from fenxr.numerics.smoothing import Penalty
+from fenxr.numerics.smoothing import Penalty, roughness_matrix
 from fenxr.numerics.tensor import (
     Frame,
     Tucker,
@@ -144,3 +144,8 @@ def canonical(point: Tucker, penalty: Penalty | None = None) -> Tucker:
     """Return the point in canonical form. Its core is overwritten."""
     sums = reduce(add, (grams(core[None]) for core in point.core))
     return rotate(point, canonical_turn(point.frame, sums, penalty), in_place=True)
+
+
+def smooth_curves(gram: Array, count: int, alphas: Array, times: Array) -> Array:
+    """Return the curves that minimise the paper's objective on complete data with this Gram."""
+    return leading_vectors(gram - alphas.mean() * roughness_matrix(times), count)

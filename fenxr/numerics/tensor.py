@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -121,6 +121,16 @@ def squared_norm(block: Array) -> float:
 def leading_vectors(gram: Array, count: int) -> Array:
     """Return the eigenvectors of the `count` largest eigenvalues, the largest first."""
     return np.ascontiguousarray(np.linalg.eigh(gram)[1][:, : -count - 1 : -1])
+
+
+def leading_directions(matrix: Any, count: int) -> Array:
+    """Return up to `count` left singular vectors times their values, from a randomised range."""
+    width = min(count + 8, *matrix.shape)
+    basis = matrix @ np.random.default_rng(0).standard_normal((matrix.shape[1], width), np.float32)
+    for _ in range(3):
+        basis = matrix @ np.linalg.qr(matrix.T @ np.linalg.qr(basis)[0])[0]
+    vectors, values, _ = np.linalg.svd(basis, full_matrices=False)
+    return (vectors * values)[:, :count]
 
 
 def signs(vectors: Array) -> Array:

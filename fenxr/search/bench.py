@@ -3,70 +3,107 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from fenxr.execution.sparse import view
+from fenxr.execution.tiles import Tiles
 from fenxr.families.choices import Ranks, Trial
 from fenxr.families.protocol import Estimate, Model, Problem, Scores, estimate
 from fenxr.numerics.calibration import Calibration
+from fenxr.numerics.cells import thinned
 from fenxr.numerics.census import Census
 from fenxr.numerics.gaps import hide, like_own_gaps, only_hidden
-from fenxr.numerics.passes import Array, Pieces, Span, each, per_day, per_row
+from fenxr.numerics.passes import Array, Data, Pieces, Span, each, per_day, per_row
 from fenxr.search.average import average_error
 
-_HELD_OUT = 0.1
+HELD_OUT = 0.1
 # With fewer observed entries than this, none can be spared.
 _FEWEST_ENTRIES = 40
 _SMALL_ENTRIES = 2**19
 _MOST_KEPT_ERRORS = 400_000
 
 
-class HeldOut:
-    """The `Bench` of a search. `census` is that of the problem's own days."""
+class Trials(ABC):
+    """The `Bench` of a search, and its record."""
 
-    def __init__(self, problem: Problem, census: Census, tick: Callable[[], None]) -> None:
-        fraction = _HELD_OUT if census.n_observed >= _FEWEST_ENTRIES else 0.0
-        hiding = like_own_gaps(census, problem.absent, fraction, problem.seed)
-        self.problem = replace(problem, data=problem.data.derive(hide, hiding).keep())
-        self.test = problem.data.derive(only_hidden, hiding).keep()
+    kept = 1 - HELD_OUT
+    measure: str | None = None
+    test: Data
+
+    def __init__(self, problem: Problem, tick: Callable[[], None]) -> None:
+        self.problem, self._tick = problem, tick
         self.errors: dict[tuple[str, tuple], float] = {}
         #: The family whose candidates are being tried.
         self.family = ""
-        self._stride = math.ceil(fraction * census.n_observed / _MOST_KEPT_ERRORS) or 1
-        self._tick = tick
 
     @property
     def is_small(self) -> bool:
         return math.prod(self.test.shape) <= _SMALL_ENTRIES
 
-    @cached_property
-    def average_error(self) -> float:
-        return average_error(self.problem.data, self.test, self.problem.kinds)
+    @property
+    @abstractmethod
+    def average_error(self) -> float: ...
+
+    @abstractmethod
+    def calibrate(self, model: Model) -> Calibration: ...
+
+    @abstractmethod
+    def _measure(self, model: Model, scores: Scores) -> tuple[float, Pieces]:
+        """Return the held-out error, and the parts of it that a fixed sample of entries have."""
+
+    def thinned(self) -> tuple[Data, Data]:
+        return self._thinned
 
     def has_tried(self, ranks: Ranks) -> bool:
         return (self.family, ranks.row) in self.errors
 
     def judge(self, start: Any, model: Model, scores: Scores = None) -> Trial:
         scores = scores or self._estimate(model, with_doubt=False).scores
-        squares, count, some = self.test.total(
-            _error, per_row(model), per_day(scores), self._stride
-        )
-        error = math.sqrt(squares / count) if count else math.nan
+        error, some = self._measure(model, scores)
         self.errors[self.family, start.ranks.row] = error
         self._tick()
         return Trial(start, model, scores, error, _in_order(some))
+
+    @cached_property
+    def _thinned(self) -> tuple[Data, Data]:
+        cells = view(cast(Tiles, self.problem.data), sparse=True)
+        train, test = (cells.derive(thinned, HELD_OUT, self.problem.seed, part) for part in (0, 1))
+        return train.keep(), test.keep()
+
+    def _estimate(self, model: Model, with_doubt: bool) -> Estimate:
+        data = view(cast(Tiles, self.problem.data), model.sparse)
+        return each(Pieces.join, estimate(data, model, self.problem.kinds, with_doubt=with_doubt))
+
+
+class HeldOut(Trials):
+    """Entries are hidden, in the shapes of the data's own gaps. `census` is of these days."""
+
+    def __init__(self, problem: Problem, census: Census, tick: Callable[[], None]) -> None:
+        fraction = HELD_OUT if census.n_observed >= _FEWEST_ENTRIES else 0.0
+        hiding = like_own_gaps(census, problem.absent, fraction, problem.seed)
+        super().__init__(replace(problem, data=problem.data.derive(hide, hiding).keep()), tick)
+        self.test = problem.data.derive(only_hidden, hiding).keep()
+        self._stride = math.ceil(fraction * census.n_observed / _MOST_KEPT_ERRORS) or 1
+
+    @cached_property
+    def average_error(self) -> float:
+        return average_error(self.problem.data, self.test, self.problem.kinds)
 
     def calibrate(self, model: Model) -> Calibration:
         args = per_row(model), per_day(self._estimate(model, with_doubt=True)), self._stride
         return Calibration.of(*_in_order(self.test.total(_standardised, *args)))
 
-    def _estimate(self, model: Model, with_doubt: bool) -> Estimate:
-        data, kinds = self.problem.data, self.problem.kinds
-        return each(Pieces.join, estimate(data, model, kinds, with_doubt=with_doubt))
+    def _measure(self, model: Model, scores: Scores) -> tuple[float, Pieces]:
+        squares, count, some = self.test.total(
+            _error, per_row(model), per_day(scores), self._stride
+        )
+        return math.sqrt(squares / count) if count else math.nan, some
 
 
 def _in_order(found: Pieces) -> Array:
@@ -87,5 +124,5 @@ def _standardised(block: Array, span: Span, model: Model, known: Estimate, strid
     flows = model.flows(known.scores, span.rows, block.dtype)
     variance = model.variance(known.scores, known.doubt, flows, span.rows)
     fitted, found, variance = (values.ravel()[where] for values in (flows, block, variance))
-    pairs = np.array([fitted, (found - fitted) / np.sqrt(variance)], np.float64)
+    pairs = np.array([fitted, (found - fitted) / np.sqrt(variance + 1e-30)], np.float64)
     return Pieces({(span.days.start, span.rows.start): pairs})

@@ -10,17 +10,23 @@ from fenxr.numerics.census import Census
 from fenxr.numerics.passes import Array, Data, Pieces, Span
 
 _SAMPLE_ENTRIES = 2**25
+_SAMPLE_CELLS = 2**21
 _SAMPLE_DAYS = 14, 64
 _LARGE_DAY = 2**22
 # Nodes whose edges hold fewer observed entries than this cannot stand for the network.
 _FEWEST_OBSERVED = 2**16
 
 
-def sample_days(census: Census, day_entries: int) -> Array:
-    """Return the days that a search uses: evenly spread, and covering every weekday."""
-    days = census.seen_days
-    fewest, most = _SAMPLE_DAYS
-    count = min(max(_SAMPLE_ENTRIES // day_entries, fewest), most)
+def sample_days(census: Census, day_entries: int | None) -> Array:
+    """Return the days that a search uses: evenly spread, and covering every weekday.
+
+    Without `day_entries`, only the non-zero cells count.
+    """
+    days, (fewest, most) = census.seen_days, _SAMPLE_DAYS
+    if day_entries is None:
+        count = max(_SAMPLE_CELLS * len(days) // max(census.nonzero, 1), fewest)
+    else:
+        count = min(max(_SAMPLE_ENTRIES // day_entries, fewest), most)
     if len(census.slots) <= 1.5 * count:
         return np.arange(len(census.slots))
     if len(days) <= count:

@@ -7,10 +7,10 @@ import numpy as np
 from fenxr.families.choices import Trial
 from fenxr.families.fitted import Choice, Search
 from fenxr.families.protocol import Family
-from fenxr.search.bench import HeldOut
+from fenxr.search.bench import Trials
 
 
-def choose(bench: HeldOut, families: list[Family]) -> Choice:
+def choose(bench: Trials, families: list[Family]) -> Choice:
     winners: list[tuple[Family, Trial]] = []
     for family in families:
         bench.family = family.name
@@ -20,7 +20,10 @@ def choose(bench: HeldOut, families: list[Family]) -> Choice:
     ((family, best),) = winners
     keys, errors = list(bench.errors), np.array(list(bench.errors.values()))
     chosen = keys.index((family.name, best.ranks.row))
-    tried = Search(np.array([row for _, row in keys]), errors, chosen, bench.average_error)
+    names, rows = zip(*keys, strict=True)
+    tried = Search(
+        np.array(rows), errors, chosen, bench.average_error, " ".join(names), bench.measure
+    )
     calibration = bench.calibrate(best.model)
     noise = best.model.noise_at(calibration.values)
     return Choice(family.name, best.start, calibration, tried, noise)

@@ -24,10 +24,10 @@ from fenxr.numerics.units import Units
 #: "-" stands for a part whose own names follow its parent's directly.
 _SHARED: dict[type, str] = {
     Fitted: "family ranks parameters scores tucker calibration search history stop_reason coverage "
-    "activity lazy",
+    "activity lazy reason",
     Choice: "family - calibration search noise",
     Ranks: "n_communities n_basis smoothing n_patterns",
-    Search: "candidates errors chosen average_error",
+    Search: "candidates errors chosen average_error families measure",
     History: "objective gradient_norm passes",
     Calibration: "values quantiles",
     Progress: "objective gradient_norm change stalled",
@@ -76,4 +76,4 @@ def _nested(hint: Any, arrays: Mapping[str, Array], name: str, family: Family) -
         if kind in _SHARED | family.stored:
             fields = _fields(kind, name, family)
             return kind(*(_nested(own, arrays, key, family) for _, own, key in fields))
-    return arrays[name].item() if hint in (bool, int, float, str) else arrays[name]
+    return arrays[name].item() if {*options} & {bool, int, float, str} else arrays[name]

@@ -10,7 +10,7 @@ import numpy as np
 
 from fenxr.families.choices import Trial, Wanted
 from fenxr.families.patterns.dynamics import Dynamics
-from fenxr.families.patterns.frames import pattern_grams, smooth_frame
+from fenxr.families.patterns.frames import pattern_grams
 from fenxr.families.patterns.learning import Learner, Learning
 from fenxr.families.patterns.model import PatternModel
 from fenxr.families.patterns.parameters import (
@@ -29,9 +29,9 @@ from fenxr.families.patterns.shrinkage import shrunk
 from fenxr.families.protocol import Bench, Earlier, Family, Outcome, Problem, Scoring
 from fenxr.numerics.census import Census
 from fenxr.numerics.passes import Array, each
-from fenxr.numerics.shosvd import canonical
+from fenxr.numerics.shosvd import canonical, smooth_curves
 from fenxr.numerics.smoothing import Penalty
-from fenxr.numerics.tensor import Tucker
+from fenxr.numerics.tensor import Frame, Tucker, leading_vectors
 from fenxr.numerics.units import Units
 
 
@@ -115,7 +115,9 @@ class PatternFit:
 
     def finish(self, state: Learning, scoring: Scoring) -> Outcome:
         ranks, times = self.given.ranks, self.problem.times
-        frame = smooth_frame(pattern_grams(state.parameters, state.weights), ranks, times)
+        sums = pattern_grams(state.parameters, state.weights)
+        curves = smooth_curves(sums.times, ranks.n_basis, ranks.smoothing, times)
+        frame = Frame(leading_vectors(sums.nodes, ranks.n_communities), curves)
         model = PatternModel(shrunk(state.parameters, self.given.share))
         scores, core = scoring(model, frame)
         return Outcome(

@@ -36,12 +36,6 @@ def community_frame(parameters: Parameters, weights: Array, ranks: Ranks, times:
     return sums._replace(times=-roughness_matrix(times)).frame(ranks.n_communities, ranks.n_basis)
 
 
-def smooth_frame(sums: Grams, ranks: Ranks, times: Array) -> Frame:
-    """Return the frame that minimises the paper's objective, mode by mode, on complete data."""
-    penalty = ranks.smoothing.mean() * roughness_matrix(times)
-    return sums._replace(times=sums.times - penalty).frame(ranks.n_communities, ranks.n_basis)
-
-
 def _grams(parameters: Parameters, weights: Array, typical: Array, divisor: Array | float) -> Grams:
     """Return the Grams of typical + U (V - mean V) / divisor, summed over days."""
     shared, edges = parameters

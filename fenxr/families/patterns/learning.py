@@ -25,7 +25,7 @@ from fenxr.families.patterns.parameters import (
 )
 from fenxr.families.patterns.sketch import mean_curves, sketch, without_outliers
 from fenxr.families.protocol import Problem
-from fenxr.numerics.iteration import Progress
+from fenxr.numerics.iteration import UNMEASURED, Progress
 from fenxr.numerics.passes import Array
 from fenxr.numerics.tensor import Tucker
 from fenxr.numerics.units import Units
@@ -33,8 +33,6 @@ from fenxr.numerics.units import Units
 # A first guess at the variance of the core's leading entry, over the noise of a whole day.
 # Noise counts for at most a mean flow: among rare events it says nothing of the shifts.
 _FIRST_STRENGTH = 3e-4
-
-UNMEASURED = Progress(math.inf, math.inf, math.inf)
 
 
 class Learning(NamedTuple):

@@ -1,0 +1,1 @@
+"""The Poisson family, for counts on large, nearly empty networks. No zero is ever visited."""

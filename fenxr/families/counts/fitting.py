@@ -1,0 +1,122 @@
+"""A fit of the Poisson model: its start, its steps, and the model in which it ends."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fenxr.families.choices import Ranks
+from fenxr.families.counts.days import Days, Strengths
+from fenxr.families.counts.exposure import less
+from fenxr.families.counts.learning import Learner, Learning, Sweep, trips_in
+from fenxr.families.counts.model import CountModel, Usual
+from fenxr.families.counts.timetable import Scatter, Slots, count_slots, learn_scatter
+from fenxr.families.counts.totals import edge_rates
+from fenxr.families.protocol import Outcome, Problem, Scoring
+from fenxr.numerics.cells import Cells
+from fenxr.numerics.passes import Array, Pieces, Span, per_day
+from fenxr.numerics.shosvd import canonical, smooth_curves
+from fenxr.numerics.smoothing import Penalty
+from fenxr.numerics.tensor import Frame, Tucker, leading_directions
+
+_SCATTER_CELLS = 20_000
+_RECENT_DAYS = 7
+
+
+class Start(NamedTuple):
+    ranks: Ranks
+    strengths: Strengths
+    sends: Array
+    receives: Array
+    curves: Array
+
+
+class CountFit:
+    #: A change of this much moves the trips' likelihood by about a thousandth of a bit each.
+    tolerance = 2e-4
+
+    def __init__(self, problem: Problem, start: Start) -> None:
+        self._learner, self._start = Learner(problem, problem.data), start
+
+    def start(self) -> Learning:
+        return self._learner.resume(*self._start[2:])
+
+    def step(self, state: Learning) -> Learning:
+        return self._learner.step(state, self._start.strengths)
+
+    def finish(self, state: Learning, scoring: Scoring) -> Outcome:
+        """The days keep the scores that they have, for which their neighbours set the priors."""
+        learner, (ranks, strengths, *_) = self._learner, self._start
+        data, times = learner.data, learner.problem.times
+        slots = count_slots(data, state.shares, state.days)
+        model, days = finished(learner, state, learner.sweep(state), slots, strengths)
+        sums = model.grams(days, np.ones(data.shape[1]))
+        # Of thousands of nodes, only the leading directions are worth finding.
+        nodes = np.linalg.qr(leading_directions(sums.nodes, ranks.n_communities))[0].astype(float)
+        frame = Frame(nodes, smooth_curves(sums.times, ranks.n_basis, ranks.smoothing, times))
+        core = data.total(_core, model, per_day(days), frame).join()
+        return Outcome(
+            model, days, canonical(Tucker(core, *frame), Penalty(times, ranks.smoothing))
+        )
+
+
+def finished(
+    learner: Learner,
+    state: Learning,
+    found: Sweep,
+    slots: Slots,
+    a: Strengths,
+    totals: Array | None = None,
+) -> tuple[CountModel, Days]:
+    """Return the model of a state. `totals` are the edges' expected trips, if they are known."""
+    problem, days = learner.problem, Days(*(x.astype(np.float32) for x in state.days))
+    exposure = all_exposures(learner, state, found)
+    if totals is None:
+        rates = edge_rates(learner.trips, exposure, problem.places, problem.seed)
+    else:
+        rates = np.divide(totals, exposure, np.zeros_like(exposure), where=exposure > 0)
+    rates[problem.absent] = 0
+    seen = np.flatnonzero(learner.seen.slots.any(axis=1))
+    recent = seen[np.argsort(problem.days[seen], kind="stable")[-_RECENT_DAYS:]]
+    levels = days.volumes[seen].sum(axis=(1, 2)) / state.curves[problem.kinds[seen]].sum(
+        axis=(1, 2)
+    )
+    # A few days cannot show that days are all alike.
+    level = (len(seen) + 1) / (np.sum((levels - 1) ** 2) + 0.1)
+    usual = Usual(
+        state.curves.astype("f4"), days.openness[recent].mean(axis=0), float(level), problem.times
+    )
+    timetable, worth = slots.timetable(problem.times, a), float(exposure.mean(dtype=float))
+    model = CountModel(
+        problem.absent, rates, worth, state.shares, timetable, usual, a, Scatter(0, 0)
+    )
+    stride = (
+        int(learner.problem.census.nonzero * len(seen) / len(problem.census.slots))
+        // _SCATTER_CELLS
+        + 1
+    )
+    pairs = learner.data.total(_some_cells, model, per_day(days), stride)
+    return replace(
+        model, scatter=learn_scatter(*np.hstack([pairs[at] for at in sorted(pairs)]))
+    ), days
+
+
+def all_exposures(learner: Learner, state: Learning, found: Sweep) -> Array:
+    sent, received = learner.presence(state.days, found.split.times.sum(axis=(0, 1)))
+    exposure = sent @ received.T
+    if np.ndim(found.gap_edges):
+        exposure = less(exposure, found.gap_edges).astype(np.float32)
+    exposure[learner.problem.absent] = 0
+    return exposure
+
+
+def _some_cells(block: Cells, span: Span, model: CountModel, days: Days, stride: int) -> Pieces:
+    trips = trips_in(block)
+    some = trips.only(np.arange(0, len(trips.values), stride))
+    return Pieces.at(span.days, np.array([some.values, model.at(some, days)[0]]))
+
+
+def _core(block: Cells, span: Span, model: CountModel, days: Days, frame: Frame) -> Pieces:
+    return Pieces.at(span.days, model.core(block, days, frame))  # type: ignore[arg-type]
