@@ -8,10 +8,10 @@ import numpy as np
 
 from fenxr.labels.attrs import writable
 from fenxr.records.columns import Columns
+from fenxr.records.formats.table import Table
 from fenxr.records.grid import Grid
 from fenxr.records.options import day_text, length_text
 from fenxr.records.reading import Reader
-from fenxr.records.table import Table
 
 _LISTED = 3
 
@@ -67,7 +67,8 @@ def _some(items: list[str]) -> str:
 
 
 def _notes(reader: Reader, grid: Grid, tables: list[Table], skipped: list[str]) -> list[str]:
-    notes = [*reader.notes, *reader.order.notes, *reader.times.notes]
+    notes = [*reader.copies.doubts[:1], *reader.nodes.notes(), *reader.order.notes]
+    notes += reader.times.notes
     notes += list({note: None for table in tables for note in table.notes})[:_LISTED]
     if reader.nodes.padded:
         padded = reader.nodes.padded

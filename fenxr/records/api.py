@@ -12,15 +12,15 @@ from typing import Any, Literal
 import xarray as xr
 
 from fenxr.labels.attrs import writable
-from fenxr.records import appending, building, encodings, spill
+from fenxr.records import appending, building, spill
 from fenxr.records.account import describe
 from fenxr.records.columns import Column, Columns, Wanted, choose
+from fenxr.records.formats.sources import Sources
+from fenxr.records.formats.table import Table
 from fenxr.records.grid import settle
 from fenxr.records.options import Clock, Date, Options
 from fenxr.records.order import DateOrder
 from fenxr.records.reading import Reader
-from fenxr.records.sources import Sources
-from fenxr.records.table import Table
 from fenxr.store.commit import Writer, writing
 from fenxr.store.flows import commit_flows, open_store
 from fenxr.store.target import PathLike
@@ -156,7 +156,7 @@ def _load(
     reading = {**usual, **spelling}
     wanted = [Wanted.of(**dict.fromkeys(_ROLES) | each, counts=options.counts) for each in tries]
     keys = set().union(*(each.keys for each in wanted))
-    sources = Sources(encodings.checked(reading.get("encoding")), keys)
+    sources = Sources(reading.get("encoding"), keys)
     chosen, skipped = _first_that_fits(sources.tables(source), wanted)
     order = DateOrder(chosen, spelling.get("dayfirst"), usual.get("dayfirst"))
     with tempfile.SpooledTemporaryFile(spill.MEMORY_BYTES) as file:

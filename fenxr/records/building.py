@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -29,23 +27,20 @@ def in_memory(grid: Grid) -> xr.DataArray:
 
 def lazy(grid: Grid) -> xr.DataArray:
     """Return flows that only this process can compute, and only while the spill is open."""
+
+    def block(block_info: Any) -> Array:
+        days, origins, *_ = block_info[None]["array-location"]
+        return _tile(grid, slice(*days), slice(*origins))
+
     chunks = da.core.normalize_chunks((*tile_shape(grid.shape), -1, -1), grid.shape)
     values = da.map_blocks(
-        _blocks(partial(_tile, grid)),
+        block,
         chunks=chunks,
         dtype=grid.dtype,
         meta=np.empty((0, 0, 0, 0), grid.dtype),
         name=f"records-{uuid.uuid4().hex}",
     )
     return _labelled(grid, values)
-
-
-def _blocks(tile: Callable[[slice, slice], Array]) -> Callable[..., Array]:
-    def block(block_info: Any) -> Array:
-        days, origins, *_ = block_info[None]["array-location"]
-        return tile(slice(*days), slice(*origins))
-
-    return block
 
 
 def _tile(grid: Grid, days: slice, rows: slice) -> Array:

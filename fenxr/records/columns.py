@@ -9,8 +9,8 @@ from numbers import Integral
 from typing import Any
 
 from fenxr.records import names
+from fenxr.records.formats.table import Table
 from fenxr.records.names import key
-from fenxr.records.table import Table
 
 Column = str | int
 

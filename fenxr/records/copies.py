@@ -1,8 +1,7 @@
-"""Files and tables that repeat others, whose rows would count twice."""
+"""Tables that repeat others, whose rows would count twice."""
 
 from __future__ import annotations
 
-import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
 from contextlib import closing
@@ -15,46 +14,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fenxr.numerics.passes import Array
-from fenxr.records import names, streams
+from fenxr.records import names
 from fenxr.records.cells import matching
 from fenxr.records.columns import Columns
+from fenxr.records.formats.table import Table, partition
 from fenxr.records.nodes import MARKERS, MAYBE_MARKERS
 from fenxr.records.options import DAY
-from fenxr.records.table import Table, partition
-from fenxr.records.unpacking import File, reporting_damage
 
-_HEAD_BYTES = 2**16
 # Fewer rows than this may be alike by chance.
 _MANY = 100
 _TIME = r"\d:\d\d|^\d{1,4}[-/.]\d\d?[-/.]\d{2,4}$"
 _BLANKS = sorted({marker.lower() for marker in MARKERS | MAYBE_MARKERS})
-
-
-class SameBytes:
-    """Finds copies before they are parsed. Only files that start alike are read to the end."""
-
-    def __init__(self) -> None:
-        self._files: dict[Hashable, list[File]] = defaultdict(list)
-        self._whole = cache(_digest)
-
-    def original(self, file: File) -> str | None:
-        """Return the name of an earlier file with this content, or else remember this one."""
-        with reporting_damage(file.name), file.open() as opened:
-            head = hashlib.sha256(opened.read(_HEAD_BYTES)).digest()
-        alike = self._files[head, frozenset(partition(file.name).items())]
-        for other in alike:
-            if self._whole(other) == self._whole(file):
-                return other.name
-        alike.append(file)
-        return None
-
-
-def _digest(file: File) -> bytes:
-    digest = hashlib.sha256()
-    with reporting_damage(file.name), file.open() as opened:
-        for chunk in streams.chunks_of(opened):
-            digest.update(chunk)
-    return digest.digest()
 
 
 class Fingerprint:

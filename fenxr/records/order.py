@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from fenxr.records.columns import Columns
 from fenxr.records.dates import readings
-from fenxr.records.table import Table
+from fenxr.records.formats.table import Table
 from fenxr.records.times import split
 
 

@@ -11,18 +11,18 @@ from functools import partial
 import numpy as np
 
 from fenxr.numerics.passes import Array
-from fenxr.records.bounds import check_cells
 from fenxr.records.columns import Columns
 from fenxr.records.copies import Fingerprint, SameRows
+from fenxr.records.formats.bounds import check_cells
+from fenxr.records.formats.table import BATCH_ROWS, Batch, Table
+from fenxr.records.formats.unpacking import reporting_damage
 from fenxr.records.ledger import Ledger
 from fenxr.records.limits import check_size
 from fenxr.records.nodes import Nodes
 from fenxr.records.options import DAY, Options
 from fenxr.records.order import DateOrder
 from fenxr.records.spill import Spill
-from fenxr.records.table import BATCH_ROWS, Batch, Table
 from fenxr.records.times import BAD, Times
-from fenxr.records.unpacking import reporting_damage
 from fenxr.records.values import Values
 
 
@@ -39,7 +39,7 @@ class Reader:
     def _start(self, numbered: bool | None) -> None:
         listed = self.options.nodes if isinstance(self.options.nodes, list) else []
         self.nodes, self.times = Nodes(listed, numbered), Times(self.options.tz)
-        self.ledger, self._copies = Ledger(), SameRows()
+        self.ledger, self.copies = Ledger(), SameRows()
         #: The tables that were left out because they repeat others.
         self.skipped: list[str] = []
         #: The good rows and their trips on each day, in the window of hours or not.
@@ -50,10 +50,6 @@ class Reader:
         self._seen = np.zeros(0, bool)
         self.spill.rewind(0)
 
-    @property
-    def notes(self) -> list[str]:
-        return [*self._copies.doubts[:1], *self.nodes.notes()]
-
     def read(self, chosen: list[tuple[Table, Columns]]) -> list[tuple[Table, Columns]]:
         """Read the tables, and return those that count."""
         counted = [pair for pair in chosen if self._read_once(*pair, alone=len(chosen) == 1)]
@@ -61,7 +57,7 @@ class Reader:
         if self.nodes.numbered not in (None, numbered := self.nodes.look_numbered()):
             self._start(numbered)
             return self.read(chosen)
-        for doubt in self._copies.doubts:
+        for doubt in self.copies.doubts:
             logging.getLogger("fenxr").warning("%s", doubt)
         return counted
 
@@ -74,7 +70,7 @@ class Reader:
                 rows.add(wall, fields.values())
             self._keep(wall, fields, ledger)
         ledger.check(table.name)
-        if original := self._copies.original(table, columns, rows):
+        if original := self.copies.original(table, columns, rows):
             self.skipped.append(f"{table.name} (the same rows as {original})")
             self.spill.rewind(size)
             self.day_rows, self.day_trips = days

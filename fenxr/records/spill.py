@@ -21,7 +21,7 @@ class Spill:
     """Rows have the fields `origin`, `destination`, `tick`, and `value` if there are values."""
 
     def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._size = file, 0
+        self._file, self.size = file, 0
         self._lock = threading.Lock()
         #: For each day: the offset, rows and layout of its runs.
         self._runs: dict[int, list[tuple[int, int, np.dtype]]] = defaultdict(list)
@@ -36,10 +36,10 @@ class Spill:
         days = days[order]
         starts = np.flatnonzero(np.diff(days, prepend=days[0] - 1))
         for start, count in zip(starts, np.diff(starts, append=len(days)), strict=True):
-            run = self._size + int(start) * rows.itemsize, int(count), rows.dtype
+            run = self.size + int(start) * rows.itemsize, int(count), rows.dtype
             self._runs[int(days[start])].append(run)
         try:
-            self._size += self._file.write(rows.tobytes())
+            self.size += self._file.write(rows.tobytes())
         except OSError as error:
             raise OSError(
                 error.errno,
@@ -47,16 +47,12 @@ class Spill:
                 "Set TMPDIR to a folder with more room.",
             ) from error
 
-    @property
-    def size(self) -> int:
-        return self._size
-
     def rewind(self, size: int) -> None:
         """Forget the rows that were added since the spill had this size."""
         for runs in self._runs.values():
             while runs and runs[-1][0] >= size:
                 runs.pop()
-        self._size = self._file.seek(size)
+        self.size = self._file.seek(size)
 
     def read(self, day: int) -> Iterator[Array]:
         """Yield a day's rows in pieces of bounded size. Threads may do so at once."""

@@ -8,6 +8,7 @@ import pytest
 
 from fenxr import from_records
 from fenxr.records import copies
+from fenxr.records.formats import sources
 from tests.records.trips import CELLS, CLEAN, HEADER, LINES, cells, frame, zipped
 
 DATA = CLEAN.encode()
@@ -80,6 +81,6 @@ def test_files_that_differ_only_at_the_end_both_count(save):
 
 
 def test_files_that_plainly_differ_are_read_only_once(save, monkeypatch):
-    for second_pass in ("_digest", "_column_sums"):
-        monkeypatch.setattr(copies, second_pass, lambda *_: pytest.fail("read twice"))
+    for module, second_pass in ((sources, "_digest"), (copies, "_column_sums")):
+        monkeypatch.setattr(module, second_pass, lambda *_: pytest.fail("read twice"))
     assert from_records([save(CLEAN), save(CLEAN.replace("Elm", "Ash"), "b.csv")]).sum() == 8

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from fenxr import from_records
-from fenxr.records import text
+from fenxr.records.formats import text
 from tests.records.trips import frame
 
 WHEN = "2017-03-30 08:00"

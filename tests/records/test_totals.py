@@ -13,7 +13,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from fenxr import from_records
-from fenxr.records import spill, text
+from fenxr.records import spill
+from fenxr.records.formats import text
 from tests.records.trips import cells
 
 STATIONS = st.sampled_from(["a", "NA", "x, y", 'the "Elm"', "新宿", ""])

@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from fenxr import from_records
-from fenxr.records import bounds
+from fenxr.records.formats import bounds
 from tests.records.trips import CELLS, CLEAN, HEADER, LINES, cells, frame, zipped
 
 DATA, MIB = CLEAN.encode(), 2**20

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from fenxr.records import bounds, thrift
-from fenxr.records.bounds import PastLimit, size_text
-from fenxr.records.thrift import get
+from fenxr.records.formats import bounds, thrift
+from fenxr.records.formats.bounds import PastLimit, size_text
+from fenxr.records.formats.thrift import get
 
 _REWRITE = "It may be damaged. If not, write it again with smaller pages and fewer row groups."
 # The numbers of fields in parquet.thrift. A FileMetaData, a RowGroup and a ColumnChunk:

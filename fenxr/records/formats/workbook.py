@@ -13,11 +13,12 @@ import numpy as np
 import pyarrow as pa
 
 from fenxr.execution.quiet import ignoring
-from fenxr.records import bounds, names, streams
-from fenxr.records.bounds import PastLimit, size_text
+from fenxr.records import names
 from fenxr.records.cells import as_text
-from fenxr.records.table import BATCH_ROWS, Batch, Opener, Table
-from fenxr.records.unpacking import check_member
+from fenxr.records.formats import bounds, streams
+from fenxr.records.formats.bounds import PastLimit, size_text
+from fenxr.records.formats.table import BATCH_ROWS, Batch, Opener, Table
+from fenxr.records.formats.unpacking import check_member
 
 _AS_CSV = "It may be damaged. If not, save its records as CSV."
 _PIECE_END = re.compile(rb"</(?:\w+:)?(?:row|si)>")

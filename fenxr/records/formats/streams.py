@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
-from fenxr.records import bounds
+from fenxr.records.formats import bounds
 
 Chunks = Iterator[bytes]
 

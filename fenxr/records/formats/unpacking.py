@@ -19,10 +19,10 @@ from xml.etree.ElementTree import ParseError
 
 import pyarrow as pa
 
-from fenxr.records import bounds, streams
-from fenxr.records.bounds import PastLimit, size_text
-from fenxr.records.streams import Chunks
-from fenxr.records.table import Opener
+from fenxr.records.formats import bounds, streams
+from fenxr.records.formats.bounds import PastLimit, size_text
+from fenxr.records.formats.streams import Chunks
+from fenxr.records.formats.table import Opener
 
 _PACKINGS = {
     rb"\x1f\x8b": streams.from_gzip,

@@ -3,7 +3,7 @@
 import pytest
 
 from fenxr import from_records
-from fenxr.records import text
+from fenxr.records.formats import text
 from tests.records.trips import CELLS, CLEAN, HEADER, LINES, ROWS, cells, frame
 
 VALUED = "origin;destination;time;value"

@@ -3,29 +3,34 @@
 from __future__ import annotations
 
 import glob
+import hashlib
 import os
-from collections.abc import Collection, Iterator
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterator
+from functools import cache
 from pathlib import Path, PurePath
 from typing import Any
 
 import pandas as pd
 from dask import is_dask_collection
 
-from fenxr.records.copies import SameBytes
-from fenxr.records.table import Table
-from fenxr.records.text import Text
-from fenxr.records.typed import Frame, Parquet
-from fenxr.records.unpacking import File, Scratch, Unpacker, is_table, reporting_damage
-from fenxr.records.workbook import sheets
+from fenxr.records.formats import encodings, streams
+from fenxr.records.formats.table import Table, partition
+from fenxr.records.formats.text import Text
+from fenxr.records.formats.typed import Frame, Parquet
+from fenxr.records.formats.unpacking import File, Scratch, Unpacker, is_table, reporting_damage
+from fenxr.records.formats.workbook import sheets
+
+_HEAD_BYTES = 2**16
 
 
 class Sources:
     """Opens paths, globs, folders, archives and DataFrames."""
 
     def __init__(self, encoding: str | None, named: Collection[str]) -> None:
-        self._encoding, self._named = encoding, named
+        self._encoding, self._named = encodings.checked(encoding), named
         self._paths: set[str] = set()
-        self._copies, self._scratch = SameBytes(), Scratch()
+        self._copies, self._scratch = _SameBytes(), Scratch()
         #: Files that were left out because they are not tables or are copies.
         self.skipped: list[str] = []
 
@@ -77,6 +82,33 @@ class Sources:
                 raise
             self.skipped.append(file.name)
             return []
+
+
+class _SameBytes:
+    """Finds copies before they are parsed. Only files that start alike are read to the end."""
+
+    def __init__(self) -> None:
+        self._files: dict[Hashable, list[File]] = defaultdict(list)
+        self._whole = cache(_digest)
+
+    def original(self, file: File) -> str | None:
+        """Return the name of an earlier file with this content, or else remember this one."""
+        with reporting_damage(file.name), file.open() as opened:
+            head = hashlib.sha256(opened.read(_HEAD_BYTES)).digest()
+        alike = self._files[head, frozenset(partition(file.name).items())]
+        for other in alike:
+            if self._whole(other) == self._whole(file):
+                return other.name
+        alike.append(file)
+        return None
+
+
+def _digest(file: File) -> bytes:
+    digest = hashlib.sha256()
+    with reporting_damage(file.name), file.open() as opened:
+        for chunk in streams.chunks_of(opened):
+            digest.update(chunk)
+    return digest.digest()
 
 
 def _paths(pattern: str) -> list[tuple[str, bool]]:

@@ -11,10 +11,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fenxr.records import bounds, names
+from fenxr.records import names
 from fenxr.records.cells import as_text, plain
-from fenxr.records.pages import Layout
-from fenxr.records.table import BATCH_ROWS, Batch, Opener, Table, partition
+from fenxr.records.formats import bounds
+from fenxr.records.formats.pages import Layout
+from fenxr.records.formats.table import BATCH_ROWS, Batch, Opener, Table, partition
 
 _BATCH_BYTES = 2**26
 

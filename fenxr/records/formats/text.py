@@ -17,10 +17,11 @@ import pyarrow as pa
 import pyarrow.csv
 
 from fenxr.numerics.passes import Array
-from fenxr.records import bounds, encodings, names
-from fenxr.records.bounds import PastLimit, size_text
+from fenxr.records import names
 from fenxr.records.cells import matching, plain
-from fenxr.records.table import BATCH_ROWS, Batch, Opener, Table
+from fenxr.records.formats import bounds, encodings
+from fenxr.records.formats.bounds import PastLimit, size_text
+from fenxr.records.formats.table import BATCH_ROWS, Batch, Opener, Table
 
 BLOCK_BYTES = 2**24
 _HEAD_BYTES = 2**18

@@ -1,0 +1,1 @@
+"""File formats and compressions, as tables. `sources` recognises a file."""
