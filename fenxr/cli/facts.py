@@ -13,6 +13,7 @@ from fenxr.execution.scheduling import compute_locally
 from fenxr.labels.axes import some
 from fenxr.labels.inputs import naming_unreadable_days
 from fenxr.labels.layout import ROLES, Layout
+from fenxr.model.description import layout_of, observed_share
 from fenxr.model.fen import FEN
 from fenxr.store.export import clock_text, tiled
 
@@ -20,10 +21,11 @@ Facts = dict[str, Any]
 
 
 def of_model(model: FEN) -> Facts:
-    history, search = model._fitted.history, model._fitted.search
+    history, tried = model.history, model.selection
+    chosen = {} if tried is None else tried[tried["chosen"]].iloc[0]
     return {
-        **of_layout(model._layout),
-        "observed_share": _number(model._fitted.coverage.mean()),
+        **of_layout(layout_of(model)),
+        "observed_share": _number(observed_share(model)),
         "plain": bool(model.plain),
         "n_communities": model.n_communities,
         "n_basis": model.n_basis,
@@ -34,8 +36,8 @@ def of_model(model: FEN) -> Facts:
         "iterations": len(history.passes),
         "passes": _number(history.passes[-1]),
         "objective": _number(history.objective[-1]),
-        "held_out_error": search and _number(search.errors[search.chosen]),
-        "average_error": search and _number(search.average_error),
+        "held_out_error": _number(chosen.get("error", math.nan)),
+        "average_error": _number(chosen.get("average_error", math.nan)),
     }
 
 
@@ -76,10 +78,6 @@ def axes(facts: Facts) -> dict[str, str]:
         "time slots": f"{facts['n_times']} ({facts['first_time']} to {facts['last_time']})",
         "days": f"{facts['n_days']} ({facts['first_day']} to {facts['last_day']})",
     }
-
-
-def as_text(title: str, rows: Mapping[str, str]) -> str:
-    return "\n".join([title, *(f"  {name + ':':16}{text}" for name, text in rows.items())])
 
 
 def _number(value: Any) -> float | None:

@@ -12,6 +12,7 @@ from fenxr.cli.console import Command, print_json, say
 from fenxr.cli.options import Given
 from fenxr.cli.paths import keep_apart
 from fenxr.cli.sources import Data
+from fenxr.model.description import as_text, summary
 from fenxr.store.checkpoint import checkpointing
 from fenxr.store.target import Target
 
@@ -50,11 +51,12 @@ def fit(
     Target(out).check_store(overwrite)
     if checkpoint := fitting.get("checkpoint"):
         keep_apart("--checkpoint", checkpoint, inputs)
-        _check_checkpoint(checkpoint, out)
+        _keep_beside("--checkpoint", checkpoint, out)
+        with checkpointing(checkpoint, {}):  # Opening it refuses a file that is no checkpoint.
+            pass
     if report is not None:
         keep_apart("--report", report, [*inputs, checkpoint])
-        if f"{Target(report).path}/".startswith(f"{Target(out).path}/"):
-            raise click.UsageError(f"--report {report!r} is in --out. Put it beside the model.")
+        _keep_beside("--report", report, out)
         Target(report).check_file(overwrite)
     if "init" in fitting:
         fitting["init"] = fenxr.load(fitting["init"])
@@ -65,14 +67,12 @@ def fit(
             model.report(report, flows, overwrite=overwrite)
             say(f"Wrote {report}")
     seconds = time.perf_counter() - started
-    say(facts.as_text(f"Wrote {out} after {seconds:.0f} s", model._summary()))
+    say(as_text(f"Wrote {out} after {seconds:.0f} s", summary(model)))
     if as_json:
         written = {"out": out} | ({} if report is None else {"report": report})
         print_json({**written, "seconds": round(seconds, 2), **facts.of_model(model)})
 
 
-def _check_checkpoint(checkpoint: str, out: str) -> None:
-    if f"{Target(checkpoint).path}/".startswith(f"{Target(out).path}/"):
-        raise click.UsageError(f"--checkpoint {checkpoint!r} is in --out. Put it beside the model.")
-    with checkpointing(checkpoint, {}):  # Opening it refuses a file that is no checkpoint.
-        pass
+def _keep_beside(flag: str, path: str, out: str) -> None:
+    if f"{Target(path).path}/".startswith(f"{Target(out).path}/"):
+        raise click.UsageError(f"{flag} {path!r} is in --out. Put it beside the model.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -18,9 +18,10 @@ from fenxr.cli.sources import Data
 from fenxr.labels.attrs import revived
 from fenxr.labels.inputs import naming_unreadable_days
 from fenxr.labels.layout import ROLES, Layout
+from fenxr.model.description import layout_of
 from fenxr.store import export
 from fenxr.store.flows import write_flows
-from fenxr.store.opening import open_flows
+from fenxr.store.opening import open_variable
 from fenxr.store.target import Target
 
 #: The options that say how records map onto a model's slots. Those that pick days are not here.
@@ -66,19 +67,17 @@ def impute(
         Target(out).check_store(overwrite)
     else:
         Target(out).check_file(overwrite)
-    if data.kind == "records":
-        data = like_training(data, model._layout)
     with cluster.place(**running) as place:
         if to_zarr:
             place.check_output(out)
-        with opened_for(model._layout, data, place) as flows:
-            names = Layout.of(flows, None, model._layout).names
+        with opened_for(model, data, place) as flows:
+            names = Layout.of(flows, None, layout_of(model)).names
             dims = [names[role] for role in ROLES]
             say(f"Filling {flows.size:,} entries")
             result = _imputed(model, export.tiled(flows, dims), level)
             if to_zarr:
                 write_flows(result, out, overwrite)
-                with open_flows(out, "filled") as marks:
+                with open_variable(out, "filled") as marks:
                     entries, filled = marks.size, int(marks.sum())
             else:
                 values = next(iter(result.data_vars.values()))
@@ -90,7 +89,7 @@ def impute(
         print_json({"out": out, "values": entries, "filled": filled, "level": level})
 
 
-def like_training(data: Data, layout: Layout) -> Data:
+def _like_training(data: Data, layout: Layout) -> Data:
     """Return records that are read onto a model's nodes and slots, unless flags say otherwise."""
     settings, columns = (
         revived(layout.coords.attrs).get(key, {}) for key in ("settings", "columns")
@@ -111,22 +110,18 @@ def _is_name(column: object) -> bool:
 
 
 @contextmanager
-def opened_for(model: Layout, data: Data, place: cluster.Place) -> Iterator[xr.DataArray]:
-    """Yield the flows that a model is applied to."""
+def opened_for(model: fenxr.FEN, data: Data, place: cluster.Place) -> Iterator[xr.DataArray]:
+    """Yield the flows that a model is applied to, with its names for the dimensions of --dim."""
+    layout, dims = layout_of(model), data.arrays.get("dims", {})
+    data = _like_training(data, layout) if data.kind == "records" else data
     with data.opened(place) as flows:
-        flows = _renamed(flows, data.arrays.get("dims", {}), model.names)
-        with naming_unreadable_days(flows, Layout.of(flows, None, model)):
+        for role, name in dims.items():
+            if name not in flows.dims and name not in flows.coords:
+                raise click.UsageError(f"--dim {role}={name}: the data have only {flows.dims}.")
+        names = {name: layout.names[role] for role, name in dims.items()}
+        flows = flows.rename({old: new for old, new in names.items() if old != new})
+        with naming_unreadable_days(flows, Layout.of(flows, None, layout)):
             yield flows
-
-
-def _renamed(
-    flows: xr.DataArray, dims: Mapping[str, str], names: Mapping[str, Hashable]
-) -> xr.DataArray:
-    """Return flows with the model's names for the dimensions that --dim gives."""
-    for role, name in dims.items():
-        if name not in flows.dims and name not in flows.coords:
-            raise click.UsageError(f"--dim {role}={name}: the data have only {flows.dims}.")
-    return flows.rename({name: names[role] for role, name in dims.items() if name != names[role]})
 
 
 def _imputed(model: fenxr.FEN, flows: xr.DataArray, level: float | None) -> xr.Dataset:

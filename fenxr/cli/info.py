@@ -10,6 +10,7 @@ from fenxr.cli.cluster import Place
 from fenxr.cli.console import Command, print_json
 from fenxr.cli.options import Given
 from fenxr.cli.sources import Data, summary
+from fenxr.model import description
 
 
 @click.command(cls=Command)
@@ -26,7 +27,7 @@ def info(paths: tuple[str, ...], as_json: bool, arrays: Given, records: Given) -
     if data.kind == "model":
         model = fenxr.load(paths[0])
         found = facts.of_model(model)
-        rows = facts.axes(found) | model._summary()
+        rows = facts.axes(found) | description.summary(model)
     else:
         with data.opened(Place()) as flows:
             found = facts.of_flows(flows, arrays.get("dims"))
@@ -42,4 +43,4 @@ def info(paths: tuple[str, ...], as_json: bool, arrays: Given, records: Given) -
     if as_json:
         print_json({"kind": data.kind, **found})
     else:
-        click.echo(facts.as_text(f"{', '.join(paths)}: {data.kind}", rows))
+        click.echo(description.as_text(f"{', '.join(paths)}: {data.kind}", rows))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
+
 import click
 
 import fenxr
 from fenxr.cli import cluster, options
-from fenxr.cli.console import Command, print_json, say
-from fenxr.cli.impute import like_training, opened_for
+from fenxr.cli.console import Command, in_flags, print_json, say
+from fenxr.cli.impute import opened_for
 from fenxr.cli.options import Given
 from fenxr.cli.paths import keep_apart
 from fenxr.cli.sources import Data
@@ -39,24 +41,19 @@ def report(
     are read as the model's own were, unless a flag says otherwise.
     """
     if not paths and (flags := [*records, *arrays]):
-        raise click.UsageError(f"{_flag(flags[0])} says how to read DATA, and none were given.")
+        flag = in_flags(f"`{flags[0]}`", report)
+        raise click.UsageError(f"{flag} says how to read DATA, and none were given.")
     model = fenxr.load(model_path)
     data = Data.of(paths, records, arrays) if paths else None
     if data is not None:
         data.require("records", "zarr", "netcdf")
-        data = like_training(data, model._layout) if data.kind == "records" else data
     keep_apart("--out", out, [model_path, *paths])
     Target(out).check_file(overwrite)
-    with cluster.place(**running) as place:
-        if data is None:
-            model.report(out, overwrite=overwrite)
-        else:
-            with opened_for(model._layout, data, place) as flows:
-                model.report(out, flows, overwrite=overwrite)
+    with (
+        cluster.place(**running) as place,
+        nullcontext() if data is None else opened_for(model, data, place) as flows,
+    ):
+        model.report(out, flows, overwrite=overwrite)
     say(f"Wrote {out}" + ("" if paths else ". Give DATA as well to look for unusual days."))
     if as_json:
         print_json({"out": out})
-
-
-def _flag(name: str) -> str:
-    return next(param.opts[0] for param in report.params if param.name == name)

@@ -14,7 +14,7 @@ from fenxr.cli.cluster import Place
 from fenxr.cli.console import in_flags, say
 from fenxr.cli.options import Given
 from fenxr.records import from_records
-from fenxr.store.opening import Kind, kind_of, open_flows
+from fenxr.store.opening import Kind, kind_of, open_variable
 
 _NAMES = {
     "model": "a model",
@@ -83,5 +83,5 @@ class Data:
                 yield self.ingest(os.path.join(folder, "flows.zarr"))
         else:
             place.check_input(self.paths[0])
-            with open_flows(self.paths[0], self.arrays.get("variable")) as flows:
+            with open_variable(self.paths[0], self.arrays.get("variable")) as flows:
                 yield flows

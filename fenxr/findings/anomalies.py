@@ -21,6 +21,8 @@ from fenxr.numerics.census import check_finite
 from fenxr.numerics.passes import Array, Data, Pieces, Span, each, per_day, per_row
 from fenxr.numerics.tensor import zero_gaps
 
+#: The score, in standard deviations, over which something deserves a look.
+UNUSUAL = 4.0
 By = Literal["day", "node", "edge"]
 REASONS = ("total", "timing", "node")
 
@@ -43,16 +45,6 @@ class Sums(NamedTuple):
 
     def scaled(self, factor: Array) -> Sums:
         return self._replace(expected=_daily(self.expected, factor), size=_daily(self.size, factor))
-
-
-class Views(NamedTuple):
-    """One thing for each way of summing a day."""
-
-    day: Sums
-    slots: Sums
-    nodes: Sums
-    node_slots: Sums
-    edges: Sums | None
 
 
 @dataclass(frozen=True)
@@ -80,7 +72,7 @@ def find_anomalies(
     args = model, by
     usual = per_day(usual_days(fitted, calendar, calendar.numbers[sample]))
     departures = rendered(fitted, sample).by_day(_departures, usual, *args)
-    variation = [None if part is None else _variation(part.join()) for part in departures]
+    variation = [_variation(part.join()) for part in departures]
     usual = per_day(usual_days(fitted, calendar, numbers))
     return data.by_day(_worst, usual, *args, variation, limit).rows
 
@@ -99,7 +91,8 @@ def _variation(departures: Array) -> Array:
     return np.sqrt(squares + _LEAST_VARIATION**2)
 
 
-def _views(run: Data, usual: Usual, model: Model, by: By) -> Views:
+def _views(run: Data, usual: Usual, model: Model, by: By) -> list[Sums]:
+    """Return the sums of each day, node or edge, and then of each way of dividing it."""
     slots, node_slots, by_edge = run.total(_sums, per_row(model), usual, by == "edge")
     nodes, factor = node_slots.total(), np.ones(run.shape[0])
     if model.units.has_levels or (nodes.expected >= 0.9 * nodes.size).all():
@@ -108,8 +101,11 @@ def _views(run: Data, usual: Usual, model: Model, by: By) -> Views:
             nodes.observed / np.where(nodes.expected > 0, nodes.expected, np.nan)
         )
         factor = np.ma.filled(np.ma.median(ratios, axis=1), 1.0)
-    parts = slots, nodes, node_slots, each(Pieces.join, by_edge)
-    return Views(slots.total(), *(part and part.scaled(factor) for part in parts))
+    if by == "edge":
+        return [each(Pieces.join, by_edge).scaled(factor)]
+    if by == "node":
+        return [nodes.scaled(factor), node_slots.scaled(factor)]
+    return [slots.total(), slots.scaled(factor), nodes.scaled(factor)]
 
 
 def _sums(
@@ -146,7 +142,7 @@ def _departures(run: Data, days: slice, usual: Usual, model: Model, by: By) -> t
             days, ((sums.observed - sums.expected) / _daily(size, usual.doubt)).astype("f4")
         )
 
-    return tuple(sums and relative(sums) for sums in _views(run, usual, model, by))
+    return tuple(relative(sums) for sums in _views(run, usual, model, by))
 
 
 def _worst(
@@ -159,19 +155,13 @@ def _worst(
     limit: int,
 ) -> Worst:
     views = _views(run, usual, model, by)
-    day, slots, nodes, node_slots, by_edge = (
-        None if sums is None else _score(sums, spread, usual.doubt, model)
+    whole, *parts = (
+        _score(sums, spread, usual.doubt, model)
         for sums, spread in zip(views, variation, strict=True)
     )
-    if by == "day":
-        sums, candidates = views.day, [day, _highest(slots), _highest(nodes)]
-    elif by == "node":
-        sums, candidates = views.nodes, [nodes, _highest(node_slots)]
-    else:
-        assert views.edges is not None
-        sums, candidates = views.edges, [by_edge]
+    candidates = [whole, *map(_highest, parts)]
     scores = np.array(candidates).reshape(len(candidates), run.shape[0], -1)
-    observed, expected, _, noise = (values.reshape(scores.shape[1:]) for values in sums)
+    observed, expected, _, noise = (values.reshape(scores.shape[1:]) for values in views[0])
     at, score = np.nonzero(noise > 0), scores.max(axis=0)
     if by == "day":
         # The parts were judged given the day's level, so they are evidence beside its total.
@@ -197,7 +187,6 @@ def _daily(values: Array, factor: Array) -> Array:
     return (values.T * factor).T
 
 
-def _highest(scores: Array | None) -> Array:
+def _highest(scores: Array) -> Array:
     """Return the highest score along the last axis, discounted for being the highest of many."""
-    assert scores is not None
     return scores.max(axis=-1) / math.sqrt(1 + 2 * math.log(scores.shape[-1]))

@@ -10,15 +10,19 @@ import pandas as pd
 import xarray as xr
 
 from fenxr.families.fitted import Fitted
+from fenxr.findings.profiles import node_profiles
 from fenxr.labels import tables
 from fenxr.labels.layout import Layout, evenly_chunked
 from fenxr.model.days import Days
+from fenxr.model.description import SETTLED, as_text, summary
 from fenxr.model.findings import Findings
 from fenxr.store import models
-from fenxr.store.target import PathLike
+from fenxr.store.commit import staged_file
+from fenxr.store.target import PathLike, Target
 
 if TYPE_CHECKING:
     from fenxr.plot import Plots
+    from fenxr.plot.subject import Subject
 
 
 class FEN(Findings):
@@ -103,7 +107,7 @@ class FEN(Findings):
     @property
     def converged(self) -> bool:
         """Whether the fit stopped because its objective had settled."""
-        return self.stop_reason in ("tol", "precision")
+        return self.stop_reason in SETTLED
 
     @property
     def plot(self) -> Plots:
@@ -111,7 +115,7 @@ class FEN(Findings):
         # Matplotlib is slow to import, and a worker that only fits has no use for it.
         from fenxr.plot import Plots
 
-        return Plots(self)
+        return Plots(self._subject())
 
     def reconstruct(self, flows: xr.DataArray | None = None, *, time: Any = None) -> xr.DataArray:
         """Return the fitted flows, which are NaN on absent edges.
@@ -188,44 +192,34 @@ class FEN(Findings):
         overwrite : bool
             Whether to replace a file that exists.
         """
-        from fenxr.report import write_report
+        from fenxr.report.page import render
 
-        write_report(self, path, flows, overwrite)
+        Target(path).check_file(overwrite)
+        openings, filled = self.openings(), None if flows is None else self.impute(flows)
+        profiles = node_profiles(self._fitted, self._layout, filled, openings)
+        del filled  # It may be as large as the flows.
+        page = render(self._subject(), flows, openings, profiles, summary(self))
+        with staged_file(path, overwrite) as file:
+            file.write(page.encode(errors="replace"))
 
     def _days(self, flows: xr.DataArray) -> Days:
         return Days.observed(self._fitted, self._layout, flows)
 
-    def _summary(self) -> dict[str, str]:
-        days, nodes, _, slots = self._layout.shape
-        history, search = self._fitted.history, self._fitted.search
-        alphas = ", ".join(f"{alpha:.3g}" for alpha in dict.fromkeys(self._fitted.ranks.smoothing))
-        rows = {
-            "data": f"{nodes} nodes, {slots} time slots, {days} day{'s' * (days != 1)}, "
-            f"{self._fitted.coverage.mean():.0%} observed",
-            "model": self._fitted.model.description,
-            "ranks": f"{self.n_communities} communities, {self.n_basis} basis curves, "
-            f"smoothing {alphas}",
-            "fit": f"{'converged' if self.converged else 'not converged'} ({self.stop_reason}) "
-            f"after {len(history.passes)} iterations and {history.passes[-1]:.0f} passes",
-        }
-        if search is not None:
-            rows["held-out error"] = (
-                f"{search.errors[search.chosen]:.4g}, against {search.average_error:.4g} for a "
-                "simple average"
-            )
-        return rows
+    def _subject(self) -> Subject:
+        from fenxr.plot.subject import Subject
+
+        return Subject(self, self._layout, self._fitted.coverage, self._fitted.activity)
 
     @property
     def _title(self) -> str:
         return "fenxr.FEN" if self._layout.name is None else f"fenxr.FEN {self._layout.name}"
 
     def __repr__(self) -> str:
-        rows = (f"  {name + ':':16}{text}" for name, text in self._summary().items())
-        return "\n".join([f"<{self._title}>", *rows])
+        return as_text(f"<{self._title}>", summary(self))
 
     def _repr_html_(self) -> str:
         cell = "<tr><th style='text-align:left'>{}</th><td style='text-align:left'>{}</td></tr>"
-        rows = "".join(cell.format(*map(html.escape, row)) for row in self._summary().items())
+        rows = "".join(cell.format(*map(html.escape, row)) for row in summary(self).items())
         factors = xr.Dataset({"membership": self.membership, "curves": self.curves})
         details = f"<details><summary>Factors</summary>{factors._repr_html_()}</details>"
         return f"<div><b>{html.escape(self._title)}</b><table>{rows}</table>{details}</div>"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,24 +10,17 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
+from fenxr.findings.anomalies import UNUSUAL
 from fenxr.labels.layout import Layout
+from fenxr.numerics.passes import Array
 from fenxr.plot import canvas, scales
 from fenxr.plot.canvas import BLUE, GREY, INK, RED
 from fenxr.plot.text import distinct, literal, short
 
-if TYPE_CHECKING:
-    from fenxr.model.fen import FEN
-
-_UNUSUAL = 4.0
 _MOST_NOTES = 5
 
 
-def missing(model: FEN, flows: xr.DataArray | None, ax: Axes | None) -> Axes:
-    layout, coverage = model._layout, model._fitted.coverage
-    if flows is not None:
-        layout = Layout.of(flows, None, layout)
-        values = layout.to_canonical(flows)
-        coverage = np.asarray((values == values).mean(axis=(2, 3)))
+def missing(coverage: Array, layout: Layout, ax: Axes | None) -> Axes:
     order = scales.day_order(layout.days, layout.days)
     ax = canvas.single(ax, 9, canvas.rows_height(len(layout.nodes)))
     gaps = 1 - coverage[order].T
@@ -42,22 +35,21 @@ def missing(model: FEN, flows: xr.DataArray | None, ax: Axes | None) -> Axes:
     return ax
 
 
-def anomalies(model: FEN, flows: xr.DataArray | pd.DataFrame, ax: Axes | None) -> Axes:
-    table = flows if isinstance(flows, pd.DataFrame) else model.anomalies(flows)
-    day = model._layout.names["day"] if model._layout.names["day"] in table else "day"
+def anomalies(table: pd.DataFrame, layout: Layout, ax: Axes | None) -> Axes:
+    day = layout.names["day"] if layout.names["day"] in table else "day"
     if absent := [name for name in (day, "observed", "expected", "score") if name not in table]:
         raise ValueError(f"The table has no {absent[0]!r}. Pass what `model.anomalies` returns.")
     worst = table.sort_values("score", ascending=False).drop_duplicates(day)
-    worst = worst.iloc[scales.day_order(pd.Index(worst[day]), model._layout.days)]
+    worst = worst.iloc[scales.day_order(pd.Index(worst[day]), layout.days)]
     scores = worst["score"].to_numpy(float)
     ax = canvas.single(ax, 9)
-    ax.bar(np.arange(len(scores)), scores, color=[RED if s > _UNUSUAL else "0.7" for s in scores])
-    ax.axhline(_UNUSUAL, color=INK, linewidth=0.8, linestyle="--")
-    top = np.max(scores, initial=_UNUSUAL, where=np.isfinite(scores))
+    ax.bar(np.arange(len(scores)), scores, color=[RED if s > UNUSUAL else "0.7" for s in scores])
+    ax.axhline(UNUSUAL, color=INK, linewidth=0.8, linestyle="--")
+    top = np.max(scores, initial=UNUSUAL, where=np.isfinite(scores))
     ax.set_ylim(top=1.3 * top)
     names = scales.day_names(pd.Index(worst[day]))
     noted: list[int] = []
-    for at in np.argsort(-scores)[: min((scores > _UNUSUAL).sum(), _MOST_NOTES)]:
+    for at in np.argsort(-scores)[: min((scores > UNUSUAL).sum(), _MOST_NOTES)]:
         close = np.abs(np.array(noted) - at) < len(scores) / 7
         if not (close & (scores[noted] - scores[at] < 0.2 * top)).any():
             noted.append(at)
@@ -65,20 +57,19 @@ def anomalies(model: FEN, flows: xr.DataArray | pd.DataFrame, ax: Axes | None) -
             style = {"ha": "center", "fontsize": 8, **literal(note)}
             ax.annotate(note, (at, scores[at]), (0, 3), textcoords="offset points", **style)
     canvas.name_columns(ax, names)
-    title = f"How unusual each day is: over {_UNUSUAL:g} deserves a look"
+    title = f"How unusual each day is: over {UNUSUAL:g} deserves a look"
     canvas.label(ax, title, short(day), "score (standard deviations)")
     return ax
 
 
-def convergence(model: FEN, ax: Axes | None) -> Axes:
-    history = model.history
+def convergence(history: xr.Dataset, converged: bool, stop_reason: str, ax: Axes | None) -> Axes:
     steps, norms = history["iteration"].to_numpy(), history["gradient_norm"].to_numpy()
     ax = canvas.single(ax)
     lines = ax.plot(steps, history["objective"], "o-", color=BLUE, ms=3, label="objective")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.ticklabel_format(axis="y", useOffset=False)
-    state = "Converged" if model.converged else "Not converged"
-    canvas.label(ax, f"{state}: stopped by {model.stop_reason}", "iteration", "objective")
+    state = "Converged" if converged else "Not converged"
+    canvas.label(ax, f"{state}: stopped by {stop_reason}", "iteration", "objective")
     if (usable := np.isfinite(norms) & (norms > 0)).any():
         right = ax.twinx()
         lines += right.plot(steps[usable], norms[usable], "s--", c=RED, ms=3, label="gradient norm")
@@ -88,8 +79,8 @@ def convergence(model: FEN, ax: Axes | None) -> Axes:
     return ax
 
 
-def selection(model: FEN, ax: Axes | None) -> Axes:
-    if (table := model.selection) is None:
+def selection(table: pd.DataFrame | None, layout: Layout, ax: Axes | None) -> Axes:
+    if table is None:
         raise ValueError(
             "This model's ranks were given, so there was no search to show. Leave them out of "
             "`fit` to have them chosen."
@@ -107,7 +98,7 @@ def selection(model: FEN, ax: Axes | None) -> Axes:
         ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     ax.grid(axis="y", color="0.92")
     canvas.name_rows(ax, [_trial(row) for row in table.itertuples()])
-    x = scales.with_units("held-out error", model._layout.coords.attrs.get("units"))
+    x = scales.with_units("held-out error", layout.coords.attrs.get("units"))
     canvas.label(ax, "What the search tried", x)
     canvas.side_legend(ax)
     return ax

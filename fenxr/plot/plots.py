@@ -1,20 +1,22 @@
-"""The pictures that a model offers."""
+"""The pictures that a model offers. Each method gathers arrays and tables, and has them drawn."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from fenxr.plot import checks, factors
+from fenxr.labels.inputs import densified
+from fenxr.labels.layout import Layout
+from fenxr.plot import checks, factors, scales
 from fenxr.plot import flows as through_the_day
 from fenxr.plot.canvas import Grid
-
-if TYPE_CHECKING:
-    from fenxr.model.fen import FEN
+from fenxr.plot.flows import MOST_CELLS
+from fenxr.plot.subject import Subject
 
 
 class Plots:
@@ -33,8 +35,8 @@ class Plots:
     3
     """
 
-    def __init__(self, model: FEN) -> None:
-        self._model = model
+    def __init__(self, subject: Subject) -> None:
+        self._model, self._labels, self._coverage, self._activity = subject
 
     def edge(
         self,
@@ -59,7 +61,13 @@ class Plots:
             The share of hidden values that the interval should hold.
         ax : matplotlib.axes.Axes, optional
         """
-        return through_the_day.edge(self._model, flows, origin, destination, day, level, ax)
+        ends = [scales.find_node(self._labels.nodes, node) for node in (origin, destination)]
+        own = Layout.of(flows, None, self._labels)
+        for role, node in zip(("origin", "destination"), ends, strict=True):
+            if node not in own.coords.indexes[own.names[role]]:
+                raise ValueError(f"These flows have no {role} {node!r}. Pick another edge.")
+        found = self._one_day(flows, ends[:1], ends[1:], day, level)
+        return through_the_day.edge(found, ends, self._labels, ax)
 
     def edges(
         self,
@@ -71,7 +79,12 @@ class Plots:
         ax: Axes | Grid | None = None,
     ) -> Grid:
         """Draw `edge` for every pair of up to 12 `nodes`, with the origins in rows."""
-        return through_the_day.edges(self._model, flows, nodes, day, level, ax)
+        nodes = [nodes] if isinstance(nodes, str) or not np.iterable(nodes) else nodes
+        nodes = list(dict.fromkeys(scales.find_node(self._labels.nodes, node) for node in nodes))
+        if not 1 <= len(nodes) <= MOST_CELLS:
+            raise ValueError(f"A grid shows 1 to {MOST_CELLS} nodes, not {len(nodes)}. Pick a few.")
+        found = self._one_day(flows, nodes, nodes, day, level)
+        return through_the_day.edges(found, nodes, self._labels, ax)
 
     def membership(
         self, *, rotated: bool = True, n: int | None = 12, ax: Axes | None = None
@@ -86,11 +99,15 @@ class Plots:
             The most communities to show, the strongest first. None shows all.
         ax : matplotlib.axes.Axes, optional
         """
-        return factors.membership(self._model, rotated, n, ax)
+        shares = self._model.explained(rotated=rotated)["by_community"].to_numpy()
+        table = self._model.rotated()["membership"] if rotated else self._model.membership
+        title = "Membership, rotated" if rotated else "Membership"
+        return factors.membership(table, shares, title, n, ax)
 
     def curves(self, n: int | None = 5, *, ax: Axes | None = None) -> Axes:
         """Draw up to `n` basis curves, the strongest first, or all of them for None."""
-        return factors.curves(self._model, n, ax)
+        shares = self._model.explained()["by_basis"].to_numpy()
+        return factors.curves(self._model.curves, shares, self._labels, n, ax)
 
     def community_flows(
         self, n: int | None = None, day: Any = None, *, ax: Axes | Grid | None = None
@@ -107,7 +124,11 @@ class Plots:
             A training day. By default the mean day: of weekdays and of weekends, if days are dates.
         ax : matplotlib.axes.Axes or array of them, optional
         """
-        return through_the_day.community_flows(self._model, n, day, ax)
+        groups = self._groups(n)
+        if groups["group"].nunique() > MOST_CELLS:
+            raise ValueError(f"A grid shows up to {MOST_CELLS} groups, not {n}. Use `group_flows`.")
+        sums = self._model.group_flows(n)
+        return through_the_day.community_flows(sums, groups, self._labels, day, ax)
 
     def map(
         self,
@@ -128,14 +149,19 @@ class Plots:
             latitude (also as lon, lng or long, and lat), or easting and northing.
         ax : matplotlib.axes.Axes, optional
         """
-        return factors.node_map(self._model, n, x, y, ax)
+        places = factors.find_places(self._model.membership, x, y)
+        return factors.node_map(places, self._groups(n), self._labels, ax)
 
     def missing(self, flows: xr.DataArray | None = None, *, ax: Axes | None = None) -> Axes:
         """Draw the share of each origin's entries that each day lacks.
 
         It is of the training data, which are not read again, or else of `flows`, streamed.
         """
-        return checks.missing(self._model, flows, ax)
+        if flows is None:
+            return checks.missing(self._coverage, self._labels, ax)
+        own = Layout.of(flows, None, self._labels)
+        values = own.to_canonical(flows)
+        return checks.missing(np.asarray((values == values).mean(axis=(2, 3))), own, ax)
 
     def anomalies(self, flows: xr.DataArray | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         """Draw each day's anomaly score, and say what is odd about the worst.
@@ -143,12 +169,38 @@ class Plots:
         `flows` may also be a table from `FEN.anomalies`. Of one by node or by edge, each day's
         worst row is drawn.
         """
-        return checks.anomalies(self._model, flows, ax)
+        table = flows if isinstance(flows, pd.DataFrame) else self._model.anomalies(flows)
+        return checks.anomalies(table, self._labels, ax)
 
     def convergence(self, *, ax: Axes | None = None) -> Axes:
         """Draw each iteration's objective, and on a second scale its gradient norm."""
-        return checks.convergence(self._model, ax)
+        model = self._model
+        return checks.convergence(model.history, model.converged, model.stop_reason, ax)
 
     def selection(self, *, ax: Axes | None = None) -> Axes:
         """Draw the held-out error of each trial of the search, beside a simple average's."""
-        return checks.selection(self._model, ax)
+        return checks.selection(self._model.selection, self._labels, ax)
+
+    def _groups(self, n: int | None) -> pd.DataFrame:
+        sizes = np.nan_to_num(np.abs(self._activity)).mean(axis=0)
+        labels = self._model.communities(n).to_numpy()
+        return pd.DataFrame({"group": labels, "size": sizes}, self._labels.nodes)
+
+    def _one_day(
+        self,
+        flows: xr.DataArray,
+        origins: list[Any],
+        destinations: list[Any],
+        day: Any,
+        level: float,
+    ) -> xr.Dataset:
+        """Return some edges' observations, fit and interval."""
+        own = Layout.of(flows, None, self._labels)
+        at = scales.find_day(own, day)
+        # The whole day informs the fit of each edge, so edges are picked only afterwards.
+        flows = densified(flows, own).assign_coords({d: own.coords[d] for d in own.unlabelled})
+        flows = flows.isel({own.names["day"]: [at]}) if own.has_days else flows
+        fitted, bounds = self._model.reconstruct(flows), self._model.interval(flows, level)
+        arrays = {"observed": flows, "fitted": fitted, **bounds}
+        found = through_the_day.on_edges(arrays, origins, destinations, own)
+        return found.assign_attrs(level=level, when=scales.day_title(own, at))

@@ -31,10 +31,14 @@ class _ClockLocator(Locator):
         return step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
 
 
+def has_clock(layout: Layout) -> bool:
+    return layout.times.dtype.kind not in "iuf"
+
+
 def time_values(layout: Layout, times: pd.Index | None = None) -> Array:
     """Return where the times are drawn: numbers as they are, and the rest as hours."""
     values = clock(layout.times if times is None else times, layout.times)
-    return values if _is_numeric(layout) else values / 3600
+    return values / 3600 if has_clock(layout) else values
 
 
 def time_axis(ax: Axes, layout: Layout) -> str:
@@ -42,7 +46,7 @@ def time_axis(ax: Axes, layout: Layout) -> str:
     name, values = layout.names["time"], time_values(layout)
     if len(values) > 1:
         ax.set_xlim(values[0] - 0.02 * np.ptp(values), values[-1] + 0.02 * np.ptp(values))
-    if _is_numeric(layout):
+    if not has_clock(layout):
         whole = layout.times.dtype.kind in "iu"
         ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
         return with_units(name, layout.coords[name].attrs.get("units"))
@@ -141,7 +145,3 @@ def _scalar(label: Any) -> Any:
     if np.ndim(label):
         raise ValueError(f"Expected one label, but got {len(label)}. Draw them one at a time.")
     return np.asarray(label)[()] if hasattr(label, "dims") else label
-
-
-def _is_numeric(layout: Layout) -> bool:
-    return layout.times.dtype.kind in "iuf"

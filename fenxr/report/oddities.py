@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 import xarray as xr
 
+from fenxr.findings.anomalies import UNUSUAL
 from fenxr.labels.layout import Layout
+from fenxr.plot.subject import Subject
 from fenxr.report import words
 from fenxr.report.story import Finding
 
-if TYPE_CHECKING:
-    from fenxr.model.fen import FEN
-
-_UNUSUAL = 4.0
 # A day within one standard deviation is as ordinary as days get.
 _ORDINARY = 1.0
 # A total that is off by this share is worth a mention, whatever else was odd.
@@ -33,28 +31,29 @@ class Oddities(NamedTuple):
     table: pd.DataFrame | None = None
 
 
-def find_oddities(model: FEN, flows: xr.DataArray | None, openings: pd.DataFrame) -> Oddities:
-    if len(model._fitted.seen_days) < _FEWEST_DAYS:
+def find_oddities(subject: Subject, flows: xr.DataArray | None, openings: pd.DataFrame) -> Oddities:
+    model = subject.model
+    if subject.coverage.any(axis=1).sum() < _FEWEST_DAYS:
         return Oddities(
             f"Not looked for: it takes a model of {_FEWEST_DAYS} days or more to say what is usual."
         )
     if flows is None:
         return Oddities("Not looked for: that takes the flows, and this report was made without.")
-    layout, days = Layout.of(flows, None, model._layout), model.anomalies(flows)
+    layout, days = Layout.of(flows, None, subject.layout), model.anomalies(flows)
     if days.empty:
         return Oddities("Not looked for: nothing was observed in these flows.")
     nodes = model.anomalies(flows, "node")
-    nodes = nodes[nodes["score"] > _UNUSUAL]
-    over = days[days["score"] > _UNUSUAL]
-    near = days[days["score"].between(_ORDINARY, _UNUSUAL)]
+    nodes = nodes[nodes["score"] > UNUSUAL]
+    over = days[days["score"] > UNUSUAL]
+    near = days[days["score"].between(_ORDINARY, UNUSUAL)]
     summary = f"Of {words.count(len(days), 'day')}, {len(over) or 'none'} "
     summary += f"{'stand' if len(over) > 1 else 'stands'} out from similar days nearby, by a score "
-    summary += f"of over {_UNUSUAL:g} standard deviations."
+    summary += f"of over {UNUSUAL:g} standard deviations."
     if len(over) > _MOST_DAYS:
         summary += f" These are the {_MOST_DAYS} highest."
     if model.plain and len(over):
         summary += " A plain model with too few ranks inflates the scores."
-    day, changes = layout.names["day"], openings[model._layout.names["day"]]
+    day, changes = layout.names["day"], openings[subject.layout.names["day"]]
 
     def describe(rows: pd.DataFrame) -> tuple[Finding, ...]:
         return tuple(

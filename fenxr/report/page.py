@@ -3,39 +3,43 @@
 from __future__ import annotations
 
 from importlib.metadata import version
-from typing import TYPE_CHECKING
+from typing import Any
 
 import jinja2
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from fenxr.findings.profiles import Profiles
 from fenxr.labels.layout import Layout
-from fenxr.report import story
+from fenxr.numerics.passes import Array
+from fenxr.plot import scales
+from fenxr.plot.subject import Subject
+from fenxr.report import story, words
 from fenxr.report.oddities import find_oddities
 from fenxr.report.pictures import draw_pictures
-from fenxr.report.profiles import for_picker, node_profiles
-from fenxr.store.commit import staged_file
-from fenxr.store.target import PathLike, Target
 
-if TYPE_CHECKING:
-    from fenxr.model.fen import FEN
-
-
-def write_report(model: FEN, path: PathLike, flows: xr.DataArray | None, overwrite: bool) -> None:
-    Target(path).check_file(overwrite)
-    page = _render(model, flows).encode(errors="replace")
-    with staged_file(path, overwrite) as file:
-        file.write(page)
+# A chart has no room for more points than this, and all nodes share the budget.
+_MOST_POINTS = 288
+_FEWEST_POINTS = 24
+_BUDGET = 100_000
 
 
-def _render(model: FEN, flows: xr.DataArray | None) -> str:
-    layout = model._layout
+def render(
+    subject: Subject,
+    flows: xr.DataArray | None,
+    openings: pd.DataFrame,
+    profiles: Profiles,
+    summary: dict[str, str],
+) -> str:
+    model, layout = subject.model, subject.layout
     attrs = [layout.coords.attrs]
     if flows is not None:
         attrs.append(Layout.of(flows, None, layout).coords.attrs)
-    communities, openings = model.communities(), model.openings()
-    labels, profiles = communities.to_numpy(), node_profiles(model, flows, openings)
-    groups, oddities = story.groups(model, labels, profiles), find_oddities(model, flows, openings)
+    communities, oddities = model.communities(), find_oddities(subject, flows, openings)
+    labels = communities.to_numpy()
+    groups = story.groups(labels, profiles, layout)
+    caveats = [] if model.converged else [story.unsettled(model.stop_reason)]
     names = [str(node) for node in layout.nodes]
     sizes = np.nansum(np.abs(profiles.values), axis=(0, 1, 3))
     environment = jinja2.Environment(
@@ -47,15 +51,15 @@ def _render(model: FEN, flows: xr.DataArray | None) -> str:
     )
     return environment.get_template("page.html").render(
         title=attrs[0].get("title") or f"Findings in {layout.name or 'the flows'}",
-        scope=story.scope(model),
+        scope=story.scope(layout, subject.coverage),
         credits=list(dict.fromkeys(str(own["credit"]) for own in attrs if own.get("credit"))),
         simulated=any(str(own.get("source", "")).startswith("simulated") for own in attrs),
-        trust=story.trust(model),
+        trust=[story.held_out(model.selection, layout), *caveats],
         grouping=story.grouping(communities["strength"].to_numpy(), len(groups)),
         groups=groups,
         changes=story.changes(openings, layout),
         oddities=oddities,
-        pictures=list(draw_pictures(model, len(groups), oddities.table)),
+        pictures=list(draw_pictures(subject, len(groups), oddities.table)),
         # Numbers sort as numbers, and the rest as a reader would look them up.
         options=sorted(
             enumerate(names),
@@ -67,11 +71,29 @@ def _render(model: FEN, flows: xr.DataArray | None) -> str:
         has_flows=flows is not None,
         summed=profiles.summed,
         units=attrs[0].get("units"),
-        picker={
-            **for_picker(profiles, layout),
-            "names": names,
-            "groups": labels.tolist(),
-        },
-        facts=model._summary(),
+        picker={**_for_picker(profiles, layout), "names": names, "groups": labels.tolist()},
+        facts=summary,
         version=version("fenxr"),
     )
+
+
+def _for_picker(profiles: Profiles, layout: Layout) -> dict[str, Any]:
+    """Return the curves as JSON, by node. Where slots are many, neighbours are averaged."""
+    nodes, slots = profiles.values.shape[2:]
+    step = -(-slots // int(np.clip(_BUDGET // nodes, _FEWEST_POINTS, _MOST_POINTS)))
+    starts = np.arange(0, slots, step)
+    values = np.add.reduceat(profiles.values, starts, axis=3) / np.diff(starts, append=slots)
+    return {
+        "parts": profiles.parts,
+        "x": scales.time_values(layout)[starts].tolist(),
+        "times": words.times(layout)[::step],
+        "curves": [_rounded(values[:, :, node]) for node in range(nodes)],
+    }
+
+
+def _rounded(values: Array) -> list[Any]:
+    """Keep four digits of the curves' range, whatever their offset."""
+    known = np.isfinite(values)
+    spread = (np.ptp(values[known]) or np.abs(values[known]).max()) if known.any() else 0
+    digits = 3 - int(np.floor(np.log10(spread or 1.0)))
+    return np.where(known, values.round(digits).astype(object), np.array(None)).tolist()

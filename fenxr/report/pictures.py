@@ -6,15 +6,14 @@ import base64
 import io
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from fenxr.plot import canvas
-
-if TYPE_CHECKING:
-    from fenxr.model.fen import FEN
+from fenxr.plot.plots import Plots
+from fenxr.plot.subject import Subject
 
 _DPI = 130
 _WIDTH = 9.0
@@ -28,8 +27,10 @@ class Picture(NamedTuple):
     folded: bool  # whether it is a detail, shown on request
 
 
-def draw_pictures(model: FEN, n_groups: int, anomalies: pd.DataFrame | None) -> Iterator[Picture]:
-    plot, tall = model.plot, canvas.rows_height(len(model._layout.nodes))
+def draw_pictures(
+    subject: Subject, n_groups: int, anomalies: pd.DataFrame | None
+) -> Iterator[Picture]:
+    plot, tall = Plots(subject), canvas.rows_height(len(subject.layout.nodes))
     if anomalies is not None:
         caption = "Each day's distance from similar days nearby."
         yield _draw("Unusual days", caption, partial(plot.anomalies, anomalies), 3.8)
@@ -48,10 +49,10 @@ def draw_pictures(model: FEN, n_groups: int, anomalies: pd.DataFrame | None) -> 
     yield _draw("Daily patterns", caption, plot.curves, 3.8)
     caption = "The model's own communities, which overlap and are finer than the groups above."
     yield _draw("Memberships", caption, plot.membership, tall, folded=True)
-    if (model._fitted.coverage < 1).any():
+    if (subject.coverage < 1).any():
         caption = "The share of each origin's entries that the fit did not see."
         yield _draw("Missing data", caption, plot.missing, tall, folded=True)
-    if (table := model.selection) is not None and table["error"].notna().all():
+    if (table := subject.model.selection) is not None and table["error"].notna().all():
         caption, height = "Held-out error of each setting tried.", canvas.rows_height(len(table))
         yield _draw("The search", caption, plot.selection, height, folded=True)
     yield _draw("Convergence", "The fit, step by step.", plot.convergence, 3.8, folded=True)

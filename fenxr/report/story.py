@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from fenxr.findings.profiles import Profiles
 from fenxr.labels.axes import is_dated
 from fenxr.labels.layout import Layout
 from fenxr.numerics.passes import Array
 from fenxr.plot import scales
 from fenxr.report import words
-from fenxr.report.profiles import Profiles
-
-if TYPE_CHECKING:
-    from fenxr.model.fen import FEN
 
 # Errors within this share of each other are much the same.
 _TIE = 0.02
@@ -30,8 +27,7 @@ class Finding(NamedTuple):
     detail: str
 
 
-def scope(model: FEN) -> str:
-    layout = model._layout
+def scope(layout: Layout, coverage: Array) -> str:
     days = layout.days[scales.day_order(layout.days, layout.days)]
     text = f"{words.count(len(layout.nodes), 'node')}, "
     text += words.count(len(layout.times), "time slot")
@@ -39,20 +35,16 @@ def scope(model: FEN) -> str:
         text += f" and {words.count(len(days), 'day')}"
     if is_dated(days):
         text += ", " + " to ".join(dict.fromkeys(map(words.day, days[[0, -1]])))
-    return f"{text}. The fit saw {100 * model._fitted.coverage.mean():.3g}% of the entries."
+    return f"{text}. The fit saw {100 * coverage.mean():.3g}% of the entries."
 
 
-def trust(model: FEN) -> list[Finding]:
+def unsettled(stop_reason: str) -> Finding:
+    reason = f"It was stopped by {stop_reason}, so a longer fit may find otherwise."
+    return Finding("The fit had not settled.", reason)
+
+
+def held_out(table: pd.DataFrame | None, layout: Layout) -> Finding:
     """Compare the search's held-out error with the average's. In-sample error is never given."""
-    found = [_held_out(model)]
-    if not model.converged:
-        reason = f"It was stopped by {model.stop_reason}, so a longer fit may find otherwise."
-        found.append(Finding("The fit had not settled.", reason))
-    return found
-
-
-def _held_out(model: FEN) -> Finding:
-    table, layout = model.selection, model._layout
     if table is None:
         return Finding(
             "Held-out error was not measured.",
@@ -89,9 +81,9 @@ def grouping(strength: Array, n_groups: int) -> str:
     return text
 
 
-def groups(model: FEN, labels: Array, profiles: Profiles) -> list[Finding]:
+def groups(labels: Array, profiles: Profiles, layout: Layout) -> list[Finding]:
     """Describe each group by its role and peaks on the first kind of day, and by its busiest."""
-    layout, curves = model._layout, np.nan_to_num(profiles.values[0])
+    curves = np.nan_to_num(profiles.values[0])
     sizes, found = np.abs(curves).sum(axis=(0, 2)), []
     for group in np.unique(labels):
         members = np.flatnonzero(labels == group)
@@ -118,8 +110,8 @@ def _role(out: Array, into: Array, layout: Layout) -> str:
     if abs(lead) < _LEAD:
         return "sends and receives at much the same times"
     first, second = (out, into) if lead > 0 else (into, out)
-    early, late = words.hours(layout)[[first.argmax(), second.argmax()]]
-    if words.has_clock(layout) and 4 <= early < 12 and 15 <= late < 24:
+    early, late = scales.time_values(layout)[[first.argmax(), second.argmax()]]
+    if scales.has_clock(layout) and 4 <= early < 12 and 15 <= late < 24:
         if lead > 0:
             return "sends in the morning and receives later, as places where people live do"
         return "receives in the morning and sends later, as places where people work do"
@@ -128,7 +120,7 @@ def _role(out: Array, into: Array, layout: Layout) -> str:
 
 def _peaks(out: Array, into: Array, layout: Layout, part: str) -> str:
     times = words.times(layout)
-    at = "at" if words.has_clock(layout) else f"at {layout.names['time']}"
+    at = "at" if scales.has_clock(layout) else f"at {layout.names['time']}"
     peaks = [
         f"flow {way} peaks {at} {times[curve.argmax()]}"
         for way, curve in (("out", out), ("in", into))

@@ -11,7 +11,6 @@ import pandas as pd
 
 from fenxr.labels.axes import is_dated
 from fenxr.labels.layout import Layout
-from fenxr.numerics.passes import Array
 from fenxr.plot import scales
 
 
@@ -58,19 +57,10 @@ def day(label: Any) -> str:
     return f"{date:%A} {date.day} {date:%B %Y}"
 
 
-def has_clock(layout: Layout) -> bool:
-    return layout.times.dtype.kind not in "iuf"
-
-
-def hours(layout: Layout) -> Array:
-    """Return the times as hours from the first midnight, or as the numbers that they are."""
-    return scales.time_values(layout)
-
-
 def times(layout: Layout) -> list[str]:
     """Return a name for each time slot."""
-    values = hours(layout)
-    if not has_clock(layout):
+    values = scales.time_values(layout)
+    if not scales.has_clock(layout):
         digits = max(4, 2 + math.ceil(math.log10(1 + np.abs(values).max())))
         return [f"{value:.{digits}g}" for value in values]
     seconds = np.round(values * 3600).astype(int)

@@ -8,8 +8,9 @@ import pytest
 import xarray as xr
 
 import fenxr
+from fenxr.findings import profiles
 from fenxr.labels.layout import Layout
-from fenxr.report import profiles
+from fenxr.report.page import _for_picker
 from tests import city
 
 
@@ -118,7 +119,7 @@ def test_the_pickers_data_stay_small_for_many_nodes_and_slots():
     shape, dims = (300, 300, 1440), ("origin", "destination", "time")
     layout = Layout.of(xr.DataArray(da.zeros(shape), dims=dims), None)
     values = np.broadcast_to(1000 * np.random.default_rng(0).random(1440), (2, 2, 300, 1440))
-    data = profiles.for_picker(profiles.Profiles(["a", "b"], values, True), layout)
+    data = _for_picker(profiles.Profiles(["a", "b"], values, True), layout)
     assert len(data["times"]) == len(data["curves"][0][0][0]) == 288
     assert len(str(data)) < 3e6
 
