@@ -28,7 +28,7 @@ def test_the_packages_names():
 def test_the_models_names():
     assert public(fenxr.FEN) == {
         *("membership", "curves", "core", "history", "converged", "stop_reason", "selection"),
-        *("n_communities", "n_basis", "n_patterns", "smoothing", "plain"),
+        *("n_communities", "n_basis", "n_patterns", "smoothing", "plain", "likelihood"),
         *("reconstruct", "impute", "interval", "transform", "inverse_transform", "save"),
         *("communities", "stability", "rotated", "explained", "group_flows", "centrality"),
         *("anomalies", "openings", "to_tables", "to_networkx", "plot", "report"),
@@ -41,7 +41,8 @@ def test_the_models_names():
 
 def test_the_arguments_of_fit():
     assert list(inspect.signature(fenxr.fit).parameters) == [
-        *("flows", "n_communities", "n_basis", "smoothing", "n_patterns", "plain", "absent"),
+        *("flows", "n_communities", "n_basis", "smoothing", "n_patterns", "plain", "likelihood"),
+        "absent",
         *("dims", "init", "max_iter", "tol", "seed", "progress", "callback", "checkpoint"),
     ]
 

@@ -38,7 +38,8 @@ class SparseTiles(Tiles):
         cls, parts: Sequence[Part], shape: tuple[int, ...], dtype: np.dtype, sources: Sequence[Any]
     ) -> SparseTiles:
         """Gather parts, which may overlap, into tiles. `sources` are the collections they need."""
-        name, layer = f"cells-{uuid.uuid4().hex}", {}
+        name = f"cells-{uuid.uuid4().hex}"
+        layer: Graph = {}
         spans = [
             Span(run, slice(0, shape[1]))
             for run in runs(slice(0, shape[0]), sparse_tile_days(shape[0]))
@@ -54,8 +55,8 @@ class SparseTiles(Tiles):
             if not sources:
                 layer[name, i] = DataNode((name, i), layer[name, i]())
         array = _objects(name, layer, sources)
-        reads, own_fields = dict(array.__dask_graph__()), {"whole": shape, "kind": dtype}
-        return cls(array, spans, reads, list(layer), resident=not sources, **own_fields)
+        reads = dict(array.__dask_graph__())
+        return cls(array, spans, reads, list(layer), whole=shape, kind=dtype, resident=not sources)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -73,7 +74,7 @@ class SparseTiles(Tiles):
         """Return the cells in memory, here or on the cluster. The caller knows that they fit."""
         kept = self._select([slice(0, self.shape[0])])
         if not self.resident:
-            array = self._persist(kept.array)
+            array = self._persist(da.asarray(kept.array))
             kept = replace(kept, array=array, reads=dict(array.__dask_graph__()))
             self.meter.passes += self.cost
         return replace(kept, meter=self.meter, cost=self.cost * self.resident)
@@ -87,7 +88,7 @@ class SparseTiles(Tiles):
 
     def dense(self) -> Tiles:
         (days, rows), name = tile_shape(self.shape), f"dense-{uuid.uuid4().hex}"
-        source = _results(self, _itself)
+        source: Any = _results(self, _itself)
         length = min(days, self.spans[0].days.stop)
         cuts = runs(slice(0, self.shape[0]), length), runs(slice(0, self.shape[1]), rows)
         layer: Graph = {}
@@ -103,6 +104,7 @@ class SparseTiles(Tiles):
 
     def _select(self, wanted: list[slice]) -> SparseTiles:
         """Return these runs of days, one after another, with the steps carried out."""
+        nodes: list[Any]
         if self.resident:
             tiles = [self.reads[key]() for key in self.keys]
             pairs = zip(tiles, self.spans, strict=True)
@@ -130,6 +132,7 @@ def view(tiles: Tiles, sparse: bool) -> Tiles:
         return tiles if sparse else tiles.dense()
     if not sparse:
         return tiles
+    parts: list[Part]
     if tiles.lazy:
         sources = [_results(tiles, _listed)]
         nodes = [TaskRef((sources[0].name, i)) for i in range(len(tiles.spans))]
@@ -146,7 +149,7 @@ def view(tiles: Tiles, sparse: bool) -> Tiles:
 def _results(tiles: Tiles, kernel: Callable[..., Any]) -> da.Array:
     """Return each tile's own sum of a kernel, as one object."""
     token, calls = uuid.uuid4().hex, [*tiles.steps, Call(kernel, ())]
-    name, layer, shared = f"{kernel.__name__.strip('_')}-{token}", {}, {}
+    name, layer, shared = f"{kernel.__name__.strip('_')}-{token}", Graph(), Graph()
     for i, (tile, span, common) in enumerate(tiles.operands(shared, calls, token, Post())):
         own = [call.own_part(span) for call in calls]
         layer[name, i] = Task((name, i), sum_tile, tile, span, common, own)

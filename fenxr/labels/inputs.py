@@ -20,7 +20,7 @@ from fenxr.execution.tasks import working_dtype
 from fenxr.execution.tiles import Tiles
 from fenxr.execution.tiling import tile_shape
 from fenxr.labels.axes import some
-from fenxr.labels.layout import ROLES, Layout, is_observed
+from fenxr.labels.layout import ROLES, Layout
 from fenxr.numerics.cells import Cells, position_type
 from fenxr.numerics.gaps import hide_unobserved
 from fenxr.numerics.passes import Array, per_day
@@ -42,8 +42,7 @@ def as_given(flows: xr.DataArray, layout: Layout) -> Tiles:
     if isinstance(values, Source):
         values.check_chunks()
     tiles = Tiles.of(values.array, values) if isinstance(values, Source) else Tiles.of(values)
-    marked = any(is_observed(*item) and not item[1].all() for item in layout.coords.coords.items())
-    return tiles.derive(hide_unobserved, *map(per_day, masks)) if marked else tiles
+    return tiles.derive(hide_unobserved, *map(per_day, masks)) if layout.marks_gaps else tiles
 
 
 def sparse_fill(flows: xr.DataArray) -> Any:
@@ -61,7 +60,7 @@ def _sparse_tiles(flows: xr.DataArray, layout: Layout, masks: tuple[Array, Array
     places = [np.arange(len(layout.days)), *layout.positions().values()]
     chunks, dtype = flows.chunks or [(size,) for size in flows.shape], working_dtype(flows.dtype)
     cuts = [np.cumsum((0, *sizes)) for sizes in chunks]
-    parts = []
+    parts: list[tuple[slice, Any]] = []
     for index in np.ndindex(*map(len, chunks)):
         own = [
             p if a is None else p[cuts[a][index[a]] : cuts[a][index[a] + 1]]

@@ -119,6 +119,10 @@ class Layout:
     def numbers(self) -> Array:
         return day_numbers(self.days, self.days)
 
+    @property
+    def marks_gaps(self) -> bool:
+        return any(is_observed(name, c) and not c.all() for name, c in self.coords.coords.items())
+
     def observed(self) -> tuple[Array, Array]:
         """Return where the coordinates say that origins, and destinations, were observed.
 

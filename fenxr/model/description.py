@@ -1,5 +1,6 @@
 """What a model says of itself: in its repr, in the report and on the command line."""
 
+from fenxr.families import FAMILIES
 from fenxr.labels.layout import Layout
 from fenxr.model.findings import Findings
 
@@ -28,9 +29,12 @@ def summary(model: Findings) -> dict[str, str]:
         "fit": f"{'converged' if reason in SETTLED else 'not converged'} ({reason}) "
         f"after {len(passes)} iterations and {passes[-1]:.0f} passes",
     }
+    if fitted.reason:
+        rows["likelihood"] = f"{FAMILIES[fitted.family].likelihood.title()}, {fitted.reason}"
     if (search := fitted.search) is not None:
         error, average = search.errors[search.chosen], search.average_error
         rows["held-out error"] = f"{error:.4g}, against {average:.4g} for a simple average"
+        rows["held-out error"] += f" (root mean {search.measure})" if search.measure else ""
     return rows
 
 

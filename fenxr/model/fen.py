@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from fenxr.families import FAMILIES
 from fenxr.families.fitted import Fitted
 from fenxr.findings.profiles import node_profiles
 from fenxr.labels import tables
@@ -75,7 +76,7 @@ class FEN(Findings):
 
     @property
     def n_patterns(self) -> int:
-        """The number of edge patterns, as given or chosen."""
+        """The number of edge patterns, as given or chosen. For counts, that of components."""
         return self._fitted.ranks.n_patterns
 
     @property
@@ -88,6 +89,11 @@ class FEN(Findings):
     def plain(self) -> bool:
         """Whether this is exactly the paper's model."""
         return self._fitted.model.is_plain
+
+    @property
+    def likelihood(self) -> str:
+        """Either "gaussian" or "poisson", as given or chosen. The model's summary says why."""
+        return FAMILIES[self._fitted.family].likelihood
 
     @property
     def selection(self) -> pd.DataFrame | None:
@@ -138,6 +144,8 @@ class FEN(Findings):
         observation gets the typical day. Absent edges are not filled.
         """
         days = self._days(flows)
+        if flows.dtype.kind != "f" and days.layout.marks_gaps:
+            return days.filled()
         if flows.dtype.kind != "f":
             # There are no gaps. How the input was stored need not suit the result.
             labels = days.layout.coords.drop_vars(days.layout.unlabelled)

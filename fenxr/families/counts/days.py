@@ -6,7 +6,7 @@ Coarse ratios come first, and each finer one corrects what they leave.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,7 +74,7 @@ def day_volumes(
     """Return the days' volumes, and the (day, time) variance of their relative error."""
     volumes, doubt = prior, np.zeros((*prior.shape[:2], 1))
     spells = nearness(times, max(np.ptp(times) / 12, 1))
-    layers = [
+    layers: list[tuple[Any, Array | None, float]] = [
         ((1, 2), None, level),
         (1, None, a.mix),
         (2, spells, a.spell),

@@ -27,7 +27,7 @@ class Seen(NamedTuple):
 
     @property
     def slots(self) -> Array:
-        return self.sending.any(axis=1) & self.receiving.any(axis=1)
+        return np.asarray(self.sending.any(axis=1) & self.receiving.any(axis=1))
 
     def shares(self, pace: Array) -> tuple[Array, Array]:
         """Return how much of the observed slots' volume, `pace`, each node sent and received."""
@@ -66,7 +66,7 @@ class Network(NamedTuple):
         """Return the trips that are expected to leave or reach each node, as (day, node)."""
         volumes = days.volumes * seen.slots[..., None]
         sides = zip(seen, (out, into), (self.leaving, self.arriving), strict=True)
-        return sum(w * np.vecdot(_over_time(mask, volumes), sums) for mask, w, sums in sides)
+        return np.add(*(w * np.vecdot(_over_time(mask, volumes), sums) for mask, w, sums in sides))
 
 
 class Gaps(NamedTuple):

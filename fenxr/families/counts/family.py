@@ -44,7 +44,7 @@ class Counts(Family):
             return None
         known = (earlier.where >= 0)[:, None]
         ends = (np.where(known, x[earlier.where], x.mean(axis=0)) for x in model.shares[:2])
-        return Start(earlier.ranks, model.strengths, *ends, model.usual.curves)  # type: ignore[call-arg, arg-type]
+        return Start(earlier.ranks, model.strengths, *ends, model.usual.curves)  # type: ignore[call-arg]
 
     def solver(
         self, problem: Problem, start: Start, sample: Callable[[], Problem], survey: Any

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
 from fenxr.numerics.passes import Array
 
-_COMPILED = {"nogil": True, "cache": True, "fastmath": {"reassoc", "contract"}}
+_COMPILED: dict[str, Any] = {"nogil": True, "cache": True, "fastmath": {"reassoc", "contract"}}
 
 
 @njit(**_COMPILED)

@@ -196,7 +196,7 @@ def _sweep(block: Cells, span: Span, shares: Shares, days: Days, rates: Any) -> 
     mixed, split = shares.split_cells(trips, trips.values, days.volumes)
     likelihood = trips.values.astype(float) @ np.log(mixed + 1e-30)
     likelihood += np.vdot(at_ends(trips, trips.values), np.log(days.openness))
-    times, nodes, edges = np.zeros_like(days.volumes), np.zeros_like(days.openness), 0.0
+    times, nodes, edges = np.zeros_like(days.volumes), np.zeros_like(days.openness), np.zeros(())
     if trips is not block:
         holes = block.only(block.values != block.values)
         own = rates.toarray()[tuple(holes.where[1:3])]
@@ -204,7 +204,7 @@ def _sweep(block: Cells, span: Span, shares: Shares, days: Days, rates: Any) -> 
         edges = holes.sums(unit, 1, 2)
     placed = (Pieces.at(span.days, values) for values in (times, nodes))
     return (
-        split._replace(times=Pieces.at(span.days, split.times)),
+        Split._make((Pieces.at(span.days, split.times), *split[1:])),
         float(likelihood),
         *placed,
         edges,

@@ -77,12 +77,8 @@ class CountModel(Model):
         shares, nodes = self.shares, self.rates.shape[1]
         own = slice(*np.searchsorted(shares.busy, [rows.start * nodes, rows.stop * nodes]))
         shares = shares._replace(busy=shares.busy[own], own=shares.own[own])
-        cut = {
-            "absent": self.absent[rows],
-            "rates": self.rates[rows],
-            "timetable": self.timetable[own],
-        }
-        return replace(self, shares=shares, **cut)
+        absent, rates, timetable = self.absent[rows], self.rates[rows], self.timetable[own]
+        return replace(self, absent=absent, rates=rates, shares=shares, timetable=timetable)
 
     def prior(self, kinds: Array) -> Days:
         return Days(self.usual.curves[kinds], np.tile(self.usual.openness, (len(kinds), 1)))
@@ -169,7 +165,7 @@ class CountModel(Model):
         out = self.sums(days, slice(None), None, partners)
         into = self.sums(days, slice(None), partners, None).swapaxes(1, 2)
         sides = (x.swapaxes(0, 1).reshape(len(totals), -1) for x in (out, into))
-        return Grams(*(x @ x.T for x in sides), time_product(out, out))
+        return Grams._make((*(x @ x.T for x in sides), time_product(out, out)))
 
     def node_gram(self, scores: Days, weights: Array) -> Array:
         return self.grams(scores, weights).nodes

@@ -17,7 +17,7 @@ from fenxr.families.protocol import Bench
 from fenxr.numerics.cells import Cells
 from fenxr.numerics.passes import Span
 
-_COMPONENTS = 12
+_COMPONENTS = 16
 _COMMUNITIES, _CURVES = 8, 8
 #: The sweeps before each round of tuning, and after the last.
 _SWEEPS = (10, 8, 6)

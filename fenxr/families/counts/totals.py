@@ -103,7 +103,7 @@ class _Surroundings:
         reverse = self.receives[rows, None] * self.sends * self.exposure[:, rows].T
         back = (np.where(loops, 0, x) for x in (self.back[rows].toarray(), reverse))
         stacked = np.array([*(x * ~loops for x in features), loops], np.float32)
-        return Evidence(self.trips[rows].toarray(), expected, *back, stacked), sizes
+        return Evidence._make((self.trips[rows].toarray(), expected, *back, stacked)), sizes
 
 
 def _size(trips: Array, exposure: Array) -> Array:
