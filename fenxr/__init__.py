@@ -12,6 +12,7 @@ from fenxr.model.fen import FEN, load
 from fenxr.model.fitting import ConvergenceWarning, fit, select
 from fenxr.model.holdout import holdout
 from fenxr.records import from_records
+from fenxr.store.opening import open_flows
 
 __version__ = _version("fenxr")
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "from_records",
     "holdout",
     "load",
+    "open_flows",
     "select",
     "simulate",
 ]

@@ -9,6 +9,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from contextlib import nullcontext, suppress
 from typing import Any, Literal
 
+import numpy as np
 import xarray as xr
 
 from fenxr.labels.attrs import writable
@@ -17,12 +18,15 @@ from fenxr.records.account import describe
 from fenxr.records.columns import Column, Columns, Wanted, choose
 from fenxr.records.formats.sources import Sources
 from fenxr.records.formats.table import Table
-from fenxr.records.grid import settle
-from fenxr.records.options import Clock, Date, Options
+from fenxr.records.grid import Grid, settle
+from fenxr.records.joining import joined_dense, joined_sparse
+from fenxr.records.options import Clock, Date, Options, Sparse
 from fenxr.records.order import DateOrder
 from fenxr.records.reading import Reader
 from fenxr.store.commit import Writer, writing
 from fenxr.store.flows import commit_flows, open_store
+from fenxr.store.pinning import open_pinned
+from fenxr.store.sparse_store import SparseStore, commit_sparse
 from fenxr.store.target import PathLike
 
 Given = dict[str, Any]
@@ -48,6 +52,7 @@ def from_records(
     min_daily_mean: float | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    sparse: Sparse | None = None,
     out: PathLike | None = None,
     append: bool = False,
     overwrite: bool = False,
@@ -86,6 +91,9 @@ def from_records(
         The encoding of text files that have no byte-order mark.
     decimal : {".", ","}, optional
         The decimal mark. Needed only where all values are like 1,234.
+    sparse : bool or "auto", optional
+        Whether to hold only the filled cells, as `sparse.COO`. "auto" does so where under 5% of
+        over 2**24 entries are filled. By default flows are dense, or like the store appended to.
     out : path or URL, optional
         A Zarr store to stream the flows to. It appears whole or not at all.
     append, overwrite : bool
@@ -95,8 +103,8 @@ def from_records(
     -------
     xarray.DataArray
         Flows over (day, origin, destination, time), lazy if `out` is given. A day without any
-        record is NaN. The attrs account for every row, and ``attrs["summary"]`` says what was
-        chosen.
+        record is NaN, or in sparse counts False in the coordinate `observed`. The attrs account
+        for every row, and ``attrs["summary"]`` says what was chosen.
 
     Raises
     ------
@@ -127,6 +135,9 @@ def from_records(
     }
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal={decimal!r} is no decimal mark. Use '.' or ','.")
+    if sparse not in (None, True, False, "auto"):
+        raise ValueError(f"sparse={sparse!r} is unknown. Use True, False or 'auto'.")
+    sparse = sparse if sparse in (None, "auto") else bool(sparse)
     if append and overwrite:
         raise ValueError("`append` keeps the store's days and `overwrite` drops them. Choose one.")
     if append and out is None:
@@ -134,7 +145,7 @@ def from_records(
     columns = {"origin": origin, "destination": destination, "time": time, "value": value}
     spelling = {"dayfirst": dayfirst, "encoding": encoding, "decimal": decimal}
     with nullcontext() if out is None else writing(out, overwrite or append) as writer:
-        flows = _load(source, _said(given), _said(columns), _said(spelling), writer, append)
+        flows = _load(source, _said(given), _said(columns), _said(spelling), sparse, writer, append)
     logging.getLogger("fenxr").info("%s", flows.attrs["summary"])
     return flows
 
@@ -144,7 +155,13 @@ def _said(options: Given) -> Given:
 
 
 def _load(
-    source: Any, given: Given, columns: Given, spelling: Given, writer: Writer | None, append: bool
+    source: Any,
+    given: Given,
+    columns: Given,
+    spelling: Given,
+    sparse: Sparse | None,
+    writer: Writer | None,
+    append: bool,
 ) -> xr.DataArray:
     store = appending.open_earlier(writer.target) if writer and append else None
     earlier, stored = None if store is None else store["flows"], writer is not None
@@ -153,6 +170,7 @@ def _load(
     else:
         options, usual = appending.inherit(earlier, given), earlier.attrs.get("reading", {})
         tries = appending.likely_columns(earlier, columns)
+        sparse = appending.inherit_sparse(earlier, sparse)
     reading = {**usual, **spelling}
     wanted = [Wanted.of(**dict.fromkeys(_ROLES) | each, counts=options.counts) for each in tries]
     keys = set().union(*(each.keys for each in wanted))
@@ -160,26 +178,42 @@ def _load(
     chosen, skipped = _first_that_fits(sources.tables(source), wanted)
     order = DateOrder(chosen, spelling.get("dayfirst"), usual.get("dayfirst"))
     with tempfile.SpooledTemporaryFile(spill.MEMORY_BYTES) as file:
-        reader = Reader(options, spill.Spill(file), order, reading.get("decimal"), stored)
+        reader = Reader(
+            options, spill.Spill(file), order, reading.get("decimal"), stored, sparse or False
+        )
         chosen = reader.read(chosen)
         reader.ledger.check("the source", whole=True)
-        grid = settle(reader, stored, None if earlier is None else appending.absent_edges(earlier))
-        flows = building.lazy(grid) if stored else building.in_memory(grid)
-        flows.attrs = describe(reader, grid, chosen, sources.skipped + skipped + reader.skipped)
+        grid = settle(reader, None if earlier is None else appending.absent_edges(earlier))
+        attrs = describe(reader, grid, chosen, sources.skipped + skipped + reader.skipped)
+        if writer is None:
+            if grid.sizes is None:
+                return building.in_memory(grid, attrs)
+            return building.sparse(grid, grid.sizes, attrs).in_memory()
         reading |= _said({"dayfirst": order.shared})
         reading |= {"value": False} if columns.get("value") is False else {}
-        if writer is None:
-            return flows
-        flows.attrs |= writable({"reading": reading} if reading else {})
+        attrs |= writable({"reading": reading} if reading else {})
         if earlier is not None:
             appending.check_slots(options, reader.resolution, given.get("freq"))
-            appending.check_value(earlier, flows, columns)
-            goes_on = flows.indexes["day"][0] > earlier.indexes["day"][-1]
-            flows = appending.joined(earlier, flows, options)
-            commit_flows(flows, writer, store, goes_on)
-        else:
-            commit_flows(flows, writer)
+            appending.check_value(earlier, attrs, columns)
+        _commit(grid, attrs, writer, store)
     return open_store(writer.target, writer.target.url(writer.target.path))["flows"]
+
+
+def _commit(grid: Grid, attrs: Given, writer: Writer, store: xr.Dataset | None) -> None:
+    """Write the flows, after those of `store` if there is one."""
+    first, target = np.datetime64(int(grid.days[0]), "D"), writer.target
+    goes_on = store is not None and first > store.indexes["day"][-1]
+    if grid.sizes is None:
+        flows = building.lazy(grid, attrs)
+        if store is not None:
+            flows = joined_dense(store["flows"], flows, grid.options)
+        commit_flows(flows, writer, store, goes_on)
+    else:
+        cells, after = building.sparse(grid, grid.sizes, attrs), None
+        if store is not None:
+            after = SparseStore(open_pinned(target, target.url(target.path)), target.name)
+            cells = joined_sparse(after.flows, cells, grid.options)
+        commit_sparse(cells, writer, after, goes_on)
 
 
 def _first_that_fits(

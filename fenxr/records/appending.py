@@ -1,23 +1,17 @@
-"""Adding days to a store: the settings that they take from it, and the flows of both."""
+"""Adding days to a store: the settings that they take from it."""
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fenxr.execution.scheduling import compute_locally
-from fenxr.execution.tiling import tile_shape
-from fenxr.labels.attrs import writable
-from fenxr.labels.axes import some
 from fenxr.labels.layout import ROLES
-from fenxr.records.limits import check_size
-from fenxr.records.nodes import node_index
-from fenxr.records.options import Options, length_text
+from fenxr.records.options import Options, Sparse, length_text
+from fenxr.store import sparse_store
+from fenxr.store.cells import is_sparse
 from fenxr.store.flows import open_store
 from fenxr.store.target import ROOT, Target
 
@@ -39,6 +33,7 @@ def open_earlier(target: Target) -> xr.Dataset:
     # An array that was added without consolidating shows only as a folder.
     folders = {name.rstrip("/").rpartition("/")[2] for name in target.fs.ls(url, detail=False)}
     known = {"flows", "absent", *ROLES}
+    known |= sparse_store.ARRAYS if is_sparse(dataset["flows"]) else set()
     added = {name for name in folders - known if target.fs.exists(f"{url}/{name}/{ROOT}")}
     if added := added | set(map(str, dataset.variables)) - known:
         raise ValueError(
@@ -56,8 +51,8 @@ def likely_columns(earlier: xr.DataArray, given: dict[str, Any]) -> list[dict[st
     return [own | given, given] if isinstance(own["origin"], str) else [given, own | given]
 
 
-def check_value(earlier: xr.DataArray, new: xr.DataArray, given: dict[str, Any]) -> None:
-    had, has = (flows.attrs["columns"]["value"] for flows in (earlier, new))
+def check_value(earlier: xr.DataArray, new: dict[str, Any], given: dict[str, Any]) -> None:
+    had, has = (attrs["columns"]["value"] for attrs in (earlier.attrs, new))
     if (
         had is not None
         and has is None
@@ -87,6 +82,16 @@ def inherit(earlier: xr.DataArray, given: dict[str, Any]) -> Options:
     return options
 
 
+def inherit_sparse(earlier: xr.DataArray, given: Sparse | None) -> bool:
+    stored = is_sparse(earlier)
+    if given not in (None, "auto", stored):
+        raise ValueError(
+            f"The store is {'sparse' if stored else 'dense'}, and so are the days that are added "
+            f"to it. Leave out sparse={given}, or load everything again with overwrite=True."
+        )
+    return stored
+
+
 def check_slots(options: Options, resolution: int, freq: object) -> None:
     """Refuse to average readings into the store's slots unless `freq` asked for that."""
     if not options.counts and freq is None and options.step and resolution % options.step:
@@ -101,74 +106,3 @@ def absent_edges(earlier: xr.DataArray) -> pd.DataFrame | None:
         return None
     labels = earlier.indexes["origin"].astype(str)
     return pd.DataFrame(earlier["absent"].to_numpy(), labels, labels)
-
-
-def joined(earlier: xr.DataArray, new: xr.DataArray, options: Options) -> xr.DataArray:
-    """Return the lazy flows of both, as if all the records had been read at once."""
-    new, gaps = new.drop_sel(day=_unobserved(new)), _unobserved(earlier)
-    shared = earlier.indexes["day"].intersection(new.indexes["day"])
-    parts = [earlier.drop_sel(day=shared), new]
-    # Someone may have filled a gap with another tool.
-    filled = earlier.sel(day=shared.intersection(gaps)).notnull().any(ROLES[1:])
-    (filled,) = compute_locally(filled)
-    if len(shared := shared.difference(filled.indexes["day"][~filled.to_numpy()])):
-        raise ValueError(
-            f"The store already has the days {some(shared)}. Leave them out with `start` and "
-            "`end`, or load everything again with overwrite=True."
-        )
-    labels = {str(label) for part in parts for label in part.indexes["origin"]}
-    nodes = node_index(list(labels)).sort_values()
-    observed = parts[0].indexes["day"].union(parts[1].indexes["day"])
-    days = pd.date_range(observed[0], observed[-1], unit="ns")
-    dtype = np.result_type(earlier.dtype, new.dtype)
-    check_size(len(days), len(nodes), options.span, options.step or 1, stored=True)
-    _, height = tile_shape((len(days), len(nodes), len(nodes), new.sizes["time"]))
-    is_known = ~parts[0]["day"].isin(gaps) | parts[0].notnull().any(ROLES[1:])
-    parts = [_on(part.astype(dtype), nodes, height, options.counts) for part in parts]
-    if len(gaps) and len(nodes) > earlier.sizes["origin"]:
-        parts[0] = parts[0].where(is_known)
-    flows = xr.concat(parts, "day", coords="minimal", compat="override", join="override")
-    flows = flows.reindex(day=days.to_numpy()).transpose(*ROLES)
-    missing = [
-        str(day.date())
-        for day in days.difference(observed.difference(gaps).union(new.indexes["day"]))
-    ]
-    flows.attrs = writable(_summed(earlier.attrs, new.attrs) | {"unobserved_days": missing})
-    flows.attrs["summary"] += (
-        f"; appended, so the store has {flows.attrs['rows_used']:,} rows, {len(nodes):,} nodes "
-        f"and {len(days):,} days"
-    )
-    return flows
-
-
-def _unobserved(flows: xr.DataArray) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(flows.attrs["unobserved_days"])
-
-
-def _on(part: xr.DataArray, nodes: pd.Index, height: int, counts: bool) -> xr.DataArray:
-    """Return a part on all the nodes. One that it has no record of had no trips."""
-    own = part.indexes["origin"]
-    own = own.astype(str) if nodes.dtype == object else own
-    part = part.assign_coords(dict.fromkeys(_ENDS, own.to_numpy(nodes.dtype)))
-    if own.tolist() == nodes.tolist():
-        return part
-    # Cut first, or a part with few nodes would swell to chunks of many times a tile.
-    length, _ = tile_shape((part.sizes["day"], len(nodes), len(nodes), part.sizes["time"]))
-    part = part.chunk(day=length, origin=height)
-    fill = part.dtype.type(0 if counts else np.nan)
-    for end in _ENDS:
-        part = part.reindex({end: nodes.to_numpy()}, fill_value=fill)
-    return part
-
-
-def _summed(earlier: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
-    totals = [name for name in ("rows_read", "rows_used", "trips", "files_read") if name in new]
-    aside = Counter(earlier["rows_set_aside"]) + Counter(new["rows_set_aside"])
-    return {
-        **earlier,
-        **{name: earlier[name] + new[name] for name in totals},
-        **{name: new[name] for name in ("summary", "reading") if name in new},
-        "rows_set_aside": dict(aside),
-        "examples": new["examples"] | earlier["examples"],
-        "files_skipped": earlier["files_skipped"] + new["files_skipped"],
-    }

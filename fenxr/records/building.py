@@ -1,8 +1,9 @@
-"""The labelled array, filled one tile at a time."""
+"""The labelled array, filled one tile, or one day of cells, at a time."""
 
 from __future__ import annotations
 
 import uuid
+from collections.abc import Iterator
 from typing import Any
 
 import dask.array as da
@@ -14,18 +15,19 @@ from fenxr.execution.tiling import runs, tile_shape
 from fenxr.labels.layout import ROLES
 from fenxr.numerics.passes import Array
 from fenxr.records.grid import Grid
+from fenxr.store.cells import Cells, SparseFlows
 
 
-def in_memory(grid: Grid) -> xr.DataArray:
+def in_memory(grid: Grid, attrs: dict[str, Any]) -> xr.DataArray:
     values = np.empty(grid.shape, grid.dtype)
     length, height = tile_shape(grid.shape)
     for days in runs(slice(0, len(values)), length):
         for origins in runs(slice(0, len(grid.nodes)), height):
             values[days, origins] = _tile(grid, days, origins)
-    return _labelled(grid, values)
+    return xr.DataArray(values, _coords(grid), ROLES, "flows", attrs)
 
 
-def lazy(grid: Grid) -> xr.DataArray:
+def lazy(grid: Grid, attrs: dict[str, Any]) -> xr.DataArray:
     """Return flows that only this process can compute, and only while the spill is open."""
 
     def block(block_info: Any) -> Array:
@@ -40,7 +42,21 @@ def lazy(grid: Grid) -> xr.DataArray:
         meta=np.empty((0, 0, 0, 0), grid.dtype),
         name=f"records-{uuid.uuid4().hex}",
     )
-    return _labelled(grid, values)
+    return xr.DataArray(values, _coords(grid), ROLES, "flows", attrs)
+
+
+def sparse(grid: Grid, sizes: Array, attrs: dict[str, Any]) -> SparseFlows:
+    """Return flows that can be read while the spill is open."""
+
+    def read(days: slice) -> Iterator[Cells]:
+        for places, values in map(grid.cells, grid.days[days].tolist()):
+            positions = np.array(np.unravel_index(places, grid.shape[1:]), np.int32)
+            yield Cells(positions, values.astype(grid.dtype))
+
+    coords = _coords(grid)
+    if grid.options.counts:
+        coords["observed"] = "day", np.isin(grid.days, grid.observed)
+    return SparseFlows(xr.Dataset(coords=coords, attrs=attrs), np.dtype(grid.dtype), sizes, read)
 
 
 def _tile(grid: Grid, days: slice, rows: slice) -> Array:
@@ -64,7 +80,7 @@ def _tile(grid: Grid, days: slice, rows: slice) -> Array:
     return tile
 
 
-def _labelled(grid: Grid, values: Array | da.Array) -> xr.DataArray:
+def _coords(grid: Grid) -> dict[str, Any]:
     times = np.arange(*grid.options.window, grid.step)
     coords: dict[str, Any] = {
         "day": grid.days.astype("M8[D]").astype("M8[ns]"),
@@ -74,4 +90,4 @@ def _labelled(grid: Grid, values: Array | da.Array) -> xr.DataArray:
     }
     if grid.absent is not None:
         coords["absent"] = (("origin", "destination"), grid.absent)
-    return xr.DataArray(values, coords, ROLES, name="flows")
+    return coords

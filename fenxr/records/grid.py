@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,8 @@ from fenxr.records.strays import stray_days
 
 # float32 holds every whole number up to this.
 _EXACT = 2**24
+# Dense flows suit more tools, so they are given up only where they are large and nearly empty.
+_SPARSE_ENTRIES, _SPARSE_SHARE = 2**24, 0.05
 
 
 @dataclass
@@ -35,6 +38,8 @@ class Grid:
     absent: Array | None = None
     #: The sum of the values that are used.
     total: float = 0.0
+    #: The number of cells on each of `days`, if the flows are to be sparse.
+    sizes: Array | None = None
 
     @property
     def days(self) -> Array:
@@ -55,12 +60,29 @@ class Grid:
             slots = rows["tick"].astype(np.int64) // (1 if self.options.step else self.step)
             yield origin * count + self.places[rows["destination"]], slots, _values(rows)
 
+    def cells(self, day: int) -> tuple[Array, Array]:
+        """Return a day's filled cells, as ascending places in the flat day, and their values."""
+        slots = self.options.span // self.step
+        sums: Array = np.zeros(0)
+        places, readings = np.zeros(0, np.int64), sums
+        # A stray day has rows too.
+        origins = range(len(self.nodes))
+        for edge, slot, value in self.rows(day, origins) if day in self.observed else ():
+            places, where = np.unique(np.append(places, edge * slots + slot), return_inverse=True)
+            sums = np.bincount(where, np.append(sums, value))
+            if not self.options.counts:
+                readings = np.bincount(where, np.append(readings, np.ones(len(value))))
+        keep = sums != 0 if self.options.counts else np.ones(len(sums), bool)
+        if self.absent is not None:
+            keep &= ~self.absent.reshape(-1)[places // slots]
+        return places[keep], (sums if self.options.counts else sums / readings)[keep]
+
     def all_rows(self) -> Iterator[tuple[Array, Array, Array]]:
         for day in self.observed.tolist():
             yield from self.rows(day, range(len(self.nodes)))
 
 
-def settle(reader: Reader, stored: bool, absent: pd.DataFrame | None = None) -> Grid:
+def settle(reader: Reader, absent: pd.DataFrame | None = None) -> Grid:
     """Return the grid, and finish the reader's account. `absent` is that of an earlier store."""
     options, ledger = reader.options, reader.ledger
     ledger.check_used()
@@ -79,7 +101,8 @@ def settle(reader: Reader, stored: bool, absent: pd.DataFrame | None = None) -> 
     ledger.set_aside("other node", ledger.used - kept)
     ledger.check_used()
     grid.step = options.step or math.gcd(resolution or HOUR, options.span)
-    check_size(grid.shape[0], len(nodes), options.span, grid.step, stored=stored)
+    check = partial(check_size, *grid.shape[:2], options.span, grid.step, stored=reader.stored)
+    check(cells=[0] if reader.sparse else None)
     if absent is not None:
         grid.absent = absent.loc[nodes.astype(str), nodes.astype(str)].to_numpy()
     elif options.min_daily_mean is not None:
@@ -91,9 +114,14 @@ def settle(reader: Reader, stored: bool, absent: pd.DataFrame | None = None) -> 
             grid.total -= float(values[dropped].sum())
         ledger.check_used()
     busy = [day for day in observed.tolist() if options.counts and reader.day_trips[day] > _EXACT]
-    if not exact or any(_largest(grid, day) > _EXACT for day in busy):
+    if not exact or any(grid.cells(day)[1].max(initial=0) > _EXACT for day in busy):
         grid.dtype = np.float64
-        check_size(grid.shape[0], len(nodes), options.span, grid.step, stored=stored, itemsize=8)
+    entries = len(observed) * math.prod(grid.shape[1:])
+    if reader.sparse is True or (reader.sparse == "auto" and entries > _SPARSE_ENTRIES):
+        sizes = np.array([len(grid.cells(day)[0]) for day in grid.days.tolist()], np.int64)
+        if reader.sparse is True or sizes.sum() < _SPARSE_SHARE * entries:
+            grid.sizes = sizes
+    check(itemsize=np.dtype(grid.dtype).itemsize, cells=grid.sizes)
     return grid
 
 
@@ -151,12 +179,3 @@ def _daily_means(grid: Grid) -> Array:
             np.add.at(readings, edges, 1.0)
     sums /= len(grid.observed) if grid.options.counts else np.maximum(readings, 1)
     return sums.reshape(len(grid.nodes), -1)
-
-
-def _largest(grid: Grid, day: int) -> float:
-    """Return a day's largest count."""
-    sums = pd.Series(dtype=float)
-    for edges, slots, values in grid.rows(day, range(len(grid.nodes))):
-        piece = pd.Series(values).groupby(edges * (grid.options.span // grid.step) + slots).sum()
-        sums = sums.add(piece, fill_value=0)
-    return float(sums.max())

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -23,6 +23,7 @@ DAY = 24 * HOUR
 
 Clock = str | float | dt.time | dt.timedelta | np.timedelta64
 Date = str | dt.date | np.datetime64
+Sparse = bool | Literal["auto"]
 
 
 @dataclass(frozen=True)

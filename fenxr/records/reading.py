@@ -19,7 +19,7 @@ from fenxr.records.formats.unpacking import reporting_damage
 from fenxr.records.ledger import Ledger
 from fenxr.records.limits import check_size
 from fenxr.records.nodes import Nodes
-from fenxr.records.options import DAY, Options
+from fenxr.records.options import DAY, Options, Sparse
 from fenxr.records.order import DateOrder
 from fenxr.records.spill import Spill
 from fenxr.records.times import BAD, Times
@@ -30,10 +30,16 @@ class Reader:
     """Sends the good rows to a spill, and accounts for the others."""
 
     def __init__(
-        self, options: Options, spill: Spill, order: DateOrder, decimal: str | None, stored: bool
+        self,
+        options: Options,
+        spill: Spill,
+        order: DateOrder,
+        decimal: str | None,
+        stored: bool,
+        sparse: Sparse,
     ) -> None:
         self.options, self.spill, self.order = options, spill, order
-        self._decimal, self._stored = decimal, stored
+        self._decimal, self.stored, self.sparse = decimal, stored, sparse
         self._start(None)
 
     def _start(self, numbered: bool | None) -> None:
@@ -159,7 +165,8 @@ class Reader:
         if options.nodes is not None:
             wanted = options.nodes
             nodes = min(nodes, wanted) if isinstance(wanted, int) else len(wanted)
-        check_size(1, nodes, options.span, options.step or options.span, stored=self._stored)
+        step, cells = options.step or options.span, [0] if self.sparse else None
+        check_size(1, nodes, options.span, step, stored=self.stored, cells=cells)
 
 
 def _where(keep: Array, lead: Array, fields: dict[str, Array]) -> tuple[Array, dict[str, Array]]:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import json
-import uuid
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -14,23 +12,18 @@ import zarr
 from dask.system import CPU_COUNT
 from zarr.abc.store import Store
 from zarr.codecs import BloscCodec
-from zarr.core.buffer import BufferPrototype
-from zarr.storage import MemoryStore, WrapperStore
+from zarr.storage import MemoryStore
 
 from fenxr.execution.scheduling import active_scheduler, compute_locally
 from fenxr.execution.tiling import tile_shape
 from fenxr.labels.attrs import revived
 from fenxr.labels.layout import ROLES
-from fenxr.store.commit import Writer, mark, staged_store
-from fenxr.store.models import FORMAT_VERSION
-from fenxr.store.target import ROOT, UNFINISHED, PathLike, Target
+from fenxr.store.commit import Writer, staged_store
+from fenxr.store.pinning import ENCODING_KEY, encodings, next_attrs, open_pinned
+from fenxr.store.sparse_store import SparseStore
+from fenxr.store.target import ROOT, PathLike, Target
 from fenxr.store.writing import consolidating, storable
 
-_VERSION_KEY = "fenxr_flows_version"
-#: Names the store's chunks, and then those of its last version while they are still there.
-_CHUNKS_KEY = "fenxr_chunks"
-_PACKING = ("units", "calendar", "scale_factor", "add_offset", "_FillValue", "missing_value")
-_UNNAMED = "unnamed"
 # Fixed, so that a longer array has the old one's values in the old one's chunks.
 _DAYS = {"day": {"chunks": 4096, "units": "days since 1970-01-01", "dtype": "int64"}}
 # Each holds a few tiles, so this bounds the memory on a machine with many cores.
@@ -65,16 +58,12 @@ def commit_flows(
 
     `after` is that store. If the flows only go on from its last day, its chunks are kept.
     """
-    attrs = _root_attrs(writer.root)
-    names = attrs.get(_CHUNKS_KEY, [_UNNAMED] * (writer.root is not None))[:1]
-    dataset = flows.to_dataset().assign_attrs({} if after is None else attrs)
-    chunks, kept = _chunks(flows), 0
+    dataset, chunks, kept = flows.to_dataset(), _chunks(flows), 0
     extends = after is not None and goes_on and _can_extend(after, writer.root, dataset)
     if after is not None and extends:
         chunks = dict(zip(ROLES, after["flows"].encoding["chunks"], strict=True))
         kept = after.sizes["day"] // chunks["day"] * chunks["day"]
-    names = [uuid.uuid4().hex] * (not extends) + names
-    dataset.attrs |= {_VERSION_KEY: FORMAT_VERSION, _CHUNKS_KEY: names}
+    dataset.attrs = next_attrs(writer.root, after is not None, extends)
     with writer.store(extends=extends) as store:
         values = _lay_out(dataset, store, chunks, _DAYS)[0]["flows"].data[kept:]
         array: Any = zarr.open_array(store, path="flows", mode="r+")
@@ -88,18 +77,14 @@ def open_store(target: Target, url: str) -> xr.Dataset:
     """Open a Zarr store lazily, with its coordinates in memory, as one commit left it."""
 
     def read() -> xr.Dataset:
-        group = zarr.open_group(store := target.zarr_store(url, read_only=True), mode="r")
-        version: Any = group.attrs.get(_VERSION_KEY)
-        if version is not None and version > FORMAT_VERSION:
-            raise ValueError(f"it has format version {version}, from a newer fenxr: upgrade")
-        # Zarr 2 has no root of ours, whatever attrs were copied to it.
-        names: Any = group.metadata.zarr_format == 3 and group.attrs.get(_CHUNKS_KEY)
-        store = _Pinned(store, names[0] if names else _UNNAMED)
+        group = open_pinned(target, url)
+        if ENCODING_KEY in group.attrs:
+            return SparseStore(group, target.name).flows.lazy().to_dataset()
         # Without consolidated metadata xarray would warn, and fall back to this.
         consolidated = None if group.metadata.consolidated_metadata else False
         ours = "flows" in group and "settings" in group["flows"].attrs
         times = {"time": True} if ours else None
-        dataset = xr.open_zarr(store, consolidated=consolidated, decode_timedelta=times)
+        dataset = xr.open_zarr(group.store, consolidated=consolidated, decode_timedelta=times)
         for variable in dataset.variables.values():
             variable.encoding["source"] = target.name
             variable.attrs = revived(variable.attrs)
@@ -112,38 +97,6 @@ def open_store(target: Target, url: str) -> xr.Dataset:
     return target.consistently(read)
 
 
-class _Pinned(WrapperStore):
-    """One version of a store. Zarr would read another's chunks without a word."""
-
-    def __init__(self, store: Any, version: str) -> None:
-        super().__init__(store)
-        self._version = version
-
-    def _with_store(self, store: Any) -> _Pinned:
-        return _Pinned(store, self._version)
-
-    def __str__(self) -> str:
-        return str(self._store)
-
-    async def get(self, key: str, prototype: BufferPrototype, byte_range: Any = None) -> Any:
-        found = await self._store.get(key, prototype, byte_range)
-        if key[-1].isdigit():
-            # In this order: a commit marks the store, changes chunks, and then changes the root.
-            marked, root = [await self._store.get(name, prototype) for name in (UNFINISHED, ROOT)]
-            marked, root = (None if part is None else part.to_bytes() for part in (marked, root))
-            names = _root_attrs(root).get(_CHUNKS_KEY, [_UNNAMED])
-            if self._version not in names[: 1 if marked == mark(root) else 2]:
-                raise OSError(f"{self} has been replaced since it was opened. Open it again")
-        return found
-
-
-def _root_attrs(root: Any) -> dict[str, Any]:
-    try:
-        return dict(json.loads(root)["attributes"])
-    except (ValueError, TypeError, KeyError):
-        return {}
-
-
 def _can_extend(old: xr.Dataset, root: bytes | None, new: xr.Dataset) -> bool:
     """Whether the old chunks are the new store's. Another tool may have copied or edited them."""
     axes = new.isel(day=slice(old.sizes["day"])).indexes
@@ -152,17 +105,7 @@ def _can_extend(old: xr.Dataset, root: bytes | None, new: xr.Dataset) -> bool:
     chunks = dict(zip(old["flows"].dims, old["flows"].encoding["chunks"], strict=True))
     files: dict[str, Any] = {}
     _lay_out(new.isel(day=[0]), MemoryStore(files), chunks, _DAYS)
-    return _encodings(root) == _encodings(files[ROOT].to_bytes())
-
-
-def _encodings(root: bytes) -> dict[str, str]:
-    """Return all that the meaning of each array's chunks depends on."""
-    nodes = (json.loads(root).get("consolidated_metadata") or {}).get("metadata", {})
-    for node in nodes.values():
-        node.get("chunk_key_encoding", {}).pop("name", None)
-        attrs = node.get("attributes", {})
-        node |= {"shape": None, "attributes": {k: v for k, v in attrs.items() if k in _PACKING}}
-    return {name: json.dumps(node, sort_keys=True) for name, node in nodes.items()}
+    return encodings(root) == encodings(files[ROOT].to_bytes())
 
 
 def _chunks(data: xr.Dataset | xr.DataArray) -> Mapping[Hashable, int]:

@@ -17,6 +17,11 @@ Kind = Literal["model", "zarr", "netcdf", "records"]
 
 #: xarray's engine for a file, by its first four bytes.
 _ENGINES = {b"\x89HDF": "h5netcdf", b"CDF\x01": "scipy", b"CDF\x02": "scipy"}
+_OTHERS = {
+    "model": "a model, not flows. Open it with fenxr.load",
+    "netcdf": "a netCDF file, not a store of flows. Open it with xarray.open_dataset",
+    "records": "not a store of flows. If it holds records, read them with fenxr.from_records",
+}
 
 
 def kind_of(path: PathLike) -> Kind:
@@ -44,8 +49,50 @@ def kind_of(path: PathLike) -> Kind:
     return "records"
 
 
+def open_flows(path: PathLike) -> xr.DataArray:
+    """Open a store that `from_records` wrote, dense or sparse, lazily.
+
+    Parameters
+    ----------
+    path : path or URL
+        What was passed as `out`.
+
+    Returns
+    -------
+    xarray.DataArray
+        The flows as they are now, in Dask chunks. Days that are appended later do not show.
+
+    Raises
+    ------
+    FileNotFoundError
+        If nothing is there.
+    ValueError
+        If the path holds something else, or a store that is damaged or from a newer fenxr.
+
+    Examples
+    --------
+    >>> import fenxr, pandas as pd, tempfile
+    >>> trips = pd.DataFrame({"from": ["Elm"], "to": ["Oak"], "time": ["2024-03-04 08:10"]})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = fenxr.from_records(trips, sparse=True, out=f"{folder}/flows.zarr")
+    ...     fenxr.open_flows(f"{folder}/flows.zarr").compute().data.nnz
+    1
+    """
+    target, kind = Target(path), kind_of(path)
+    if kind != "zarr":
+        raise ValueError(f"{target.name!r} is {_OTHERS[kind]}.")
+    with _reading(target, "a Zarr store of labelled arrays"):
+        dataset = open_store(target, target.locate() or target.url(target.path))
+    if "flows" not in dataset.data_vars:
+        raise ValueError(
+            f"{target.name!r} has no variable 'flows', only {list(dataset.data_vars)}. Open it "
+            "with xarray.open_zarr."
+        )
+    return dataset["flows"]
+
+
 @contextmanager
-def open_flows(path: PathLike, variable: str | None = None) -> Iterator[xr.DataArray]:
+def open_variable(path: PathLike, variable: str | None = None) -> Iterator[xr.DataArray]:
     """Yield a variable of a Zarr store or netCDF file, still on disk.
 
     By default it is ``flows``, or else the only one with three or four dimensions.
