@@ -1,7 +1,5 @@
 """The `fenxr` command."""
 
-from __future__ import annotations
-
 import click
 
 from fenxr.cli.demo import demo
@@ -12,11 +10,10 @@ from fenxr.cli.ingest import ingest
 from fenxr.cli.report import report
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    commands=[ingest, fit, impute, report, info, demo],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(package_name="fenxr")
 def main() -> None:
     """Fit functional-edged network models to origin-destination flows."""
-
-
-for _command in (ingest, fit, impute, report, info, demo):
-    main.add_command(_command)

@@ -44,8 +44,7 @@ def fit(
     chosen by held-out error.
     """
     started = time.perf_counter()
-    data = Data.of(paths, records, arrays)
-    data.require("records", "zarr", "netcdf")
+    data = Data.of(paths, records, arrays, "records", "zarr", "netcdf")
     inputs = [*paths, fitting.get("init")]
     keep_apart("--out", out, inputs)
     Target(out).check_store(overwrite)

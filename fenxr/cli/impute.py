@@ -60,8 +60,7 @@ def impute(
     if only_filled and to_zarr:
         raise click.UsageError("--only-filled picks rows, so --out must be Parquet or CSV.")
     model = fenxr.load(model_path)
-    data = Data.of(paths, records, arrays)
-    data.require("records", "zarr", "netcdf")
+    data = Data.of(paths, records, arrays, "records", "zarr", "netcdf")
     keep_apart("--out", out, [model_path, *paths])
     if to_zarr:
         Target(out).check_store(overwrite)

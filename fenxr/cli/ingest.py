@@ -29,8 +29,7 @@ def ingest(
     """
     if append and overwrite:
         raise click.UsageError("--append keeps the store and --overwrite replaces it. Give one.")
-    data = Data.of(paths, records, {})
-    data.require("records")
+    data = Data.of(paths, records, {}, "records")
     keep_apart("--out", out, paths)
     Target(out).check_store(overwrite or append)
     flows = data.ingest(out, append=append, overwrite=overwrite)

@@ -144,6 +144,11 @@ records = group(
     _option("--min-daily-mean", "NUMBER", "Drop the edges with less than this a day.", float),
     _option("--encoding", "NAME", "The encoding of text files, such as cp1252."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    click.option(
+        "--sparse/--dense",
+        default=None,
+        help="Keep only the filled cells, or all. By default large, nearly empty flows are sparse.",
+    ),
 )
 
 arrays = group(

@@ -44,9 +44,7 @@ def report(
         flag = in_flags(f"`{flags[0]}`", report)
         raise click.UsageError(f"{flag} says how to read DATA, and none were given.")
     model = fenxr.load(model_path)
-    data = Data.of(paths, records, arrays) if paths else None
-    if data is not None:
-        data.require("records", "zarr", "netcdf")
+    data = Data.of(paths, records, arrays, "records", "zarr", "netcdf") if paths else None
     keep_apart("--out", out, [model_path, *paths])
     Target(out).check_file(overwrite)
     with (

@@ -14,6 +14,7 @@ from fenxr.cli.cluster import Place
 from fenxr.cli.console import in_flags, say
 from fenxr.cli.options import Given
 from fenxr.records import from_records
+from fenxr.store.cells import is_sparse
 from fenxr.store.opening import Kind, kind_of, open_variable
 
 _NAMES = {
@@ -21,6 +22,10 @@ _NAMES = {
     "zarr": "a Zarr store",
     "netcdf": "a netCDF file",
     "records": "records",
+}
+_CHOSEN = {
+    True: "Chose sparse flows, since they are large and nearly empty. --dense keeps every cell.",
+    False: "Chose dense flows, since they are small or well filled. --sparse keeps fewer cells.",
 }
 
 
@@ -41,8 +46,8 @@ class Data:
     likely_columns: Given = field(default_factory=dict)
 
     @classmethod
-    def of(cls, paths: Sequence[str], records: Given, arrays: Given) -> Data:
-        """Find what `paths` hold, and refuse the flags that do not apply to it."""
+    def of(cls, paths: Sequence[str], records: Given, arrays: Given, *wanted: Kind) -> Data:
+        """Find what `paths` hold, and refuse a kind not `wanted` or flags that do not apply."""
         kinds = [kind_of(path) for path in paths]
         for path, kind in zip(paths, kinds, strict=True):
             if kind != "records" and len(paths) > 1:
@@ -55,17 +60,16 @@ class Data:
         if unused:
             flag = in_flags(f"`{next(iter(unused))}`", click.get_current_context().command)
             raise click.UsageError(f"{flag} does not apply to {_NAMES[kind]}, as {paths[0]!r} is.")
+        if wanted and kind not in wanted:
+            names = " or ".join(_NAMES[other] for other in wanted)
+            raise click.UsageError(f"{paths[0]!r} is {_NAMES[kind]}. Give {names}.")
         return cls(paths, kind, records, arrays)
-
-    def require(self, *kinds: Kind) -> None:
-        if self.kind not in kinds:
-            wanted = " or ".join(_NAMES[kind] for kind in kinds)
-            raise click.UsageError(f"{self.paths[0]!r} is {_NAMES[self.kind]}. Give {wanted}.")
 
     def ingest(self, out: str, *, append: bool = False, overwrite: bool = False) -> xr.DataArray:
         source = self.paths[0] if len(self.paths) == 1 else list(self.paths)
         say(f"Reading {source if len(self.paths) == 1 else f'{len(source)} files'}")
         given: Given = {**self.records, "out": out, "append": append, "overwrite": overwrite}
+        given.setdefault("sparse", "auto")
         try:
             flows = from_records(source, **self.likely_columns | given)
         except ValueError as error:
@@ -73,6 +77,8 @@ class Data:
                 raise
             flows = from_records(source, **given)
         say(summary(flows.attrs))
+        if given["sparse"] == "auto" and not append:
+            say(_CHOSEN[is_sparse(flows)])
         return flows
 
     @contextmanager

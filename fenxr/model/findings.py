@@ -69,10 +69,8 @@ class Findings:
             C(t): a curve for each pair of communities on each day.
         """
         point, layout = structure.simple_structure(self._fitted.tucker), self._layout
-        membership, curves = (
-            tables.membership(point.nodes, layout),
-            tables.curves(point.curves, layout),
-        )
+        membership = tables.membership(point.nodes, layout)
+        curves = tables.curves(point.curves, layout)
         core = tables.by_day(point.core, layout)
         interaction = xr.dot(core, curves, dim="basis")
         return xr.Dataset(
@@ -191,10 +189,9 @@ class Findings:
         table = self.communities(n).to_dataframe()
         origin, destination = np.nonzero(~self._fitted.model.absent)
         ends = {"origin": nodes[origin], "destination": nodes[destination]}
+        table = table.assign(outflow=totals.sum(axis=1), inflow=totals.sum(axis=0))
         return {
-            "nodes": table.assign(
-                outflow=totals.sum(axis=1), inflow=totals.sum(axis=0)
-            ).reset_index(),
+            "nodes": table.reset_index(),
             "edges": pd.DataFrame({**ends, "weight": totals[origin, destination]}),
             "groups": self.group_flows(n).to_dataframe().reset_index(),
         }

@@ -53,7 +53,9 @@ def community_flows(
         for (name, days), style in zip(sets.items(), styles, strict=False):
             mean = values[at][:, days].mean(axis=1)
             cell.plot(times, mean, label=name, marker="o" * (len(times) == 1), **style)
-        _from_zero(cell, values[at])
+        # Amounts start at zero, unless they are signed or vary little around a large offset.
+        if 0 <= values[at].min() < values[at].max() / 2:
+            cell.set_ylim(bottom=0)
         x = scales.time_axis(cell, layout)
     members = groups.sort_values("size", ascending=False, kind="stable").groupby("group").groups
     width = 20 if len(grid) < 6 else 13
@@ -103,9 +105,3 @@ def _draw_edge(ax: Axes, found: xr.Dataset, dot: float) -> None:
     ax.plot(times, fitted, color=BLUE, label="fitted", marker="_" * (len(times) == 1))
     band = f"{100 * found.attrs['level']:g}% interval"
     ax.fill_between(times, lower, upper, color=BLUE, alpha=0.2, linewidth=0, label=band)
-
-
-def _from_zero(ax: Axes, values: Array) -> None:
-    """Start amounts at zero, unless they are signed or vary little around a large offset."""
-    if 0 <= values.min() < values.max() / 2:
-        ax.set_ylim(bottom=0)

@@ -41,6 +41,8 @@ def render(
     groups = story.groups(labels, profiles, layout)
     caveats = [] if model.converged else [story.unsettled(model.stop_reason)]
     names = [str(node) for node in layout.nodes]
+    # Numbers sort as numbers, and the rest as a reader would look them up.
+    keys = layout.nodes if layout.nodes.dtype.kind in "iuf" else [name.casefold() for name in names]
     sizes = np.nansum(np.abs(profiles.values), axis=(0, 1, 3))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("fenxr.report", "assets"),
@@ -60,13 +62,7 @@ def render(
         changes=story.changes(openings, layout),
         oddities=oddities,
         pictures=list(draw_pictures(subject, len(groups), oddities.table)),
-        # Numbers sort as numbers, and the rest as a reader would look them up.
-        options=sorted(
-            enumerate(names),
-            key=lambda pair: (
-                layout.nodes[pair[0]] if layout.nodes.dtype.kind in "iuf" else pair[1].casefold()
-            ),
-        ),
+        options=sorted(enumerate(names), key=lambda pair: keys[pair[0]]),
         busiest=int(sizes.argmax()),
         has_flows=flows is not None,
         summed=profiles.summed,

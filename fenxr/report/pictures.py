@@ -17,6 +17,7 @@ from fenxr.plot.subject import Subject
 
 _DPI = 130
 _WIDTH = 9.0
+_figure = partial(Figure, layout="constrained")
 
 
 class Picture(NamedTuple):
@@ -34,11 +35,11 @@ def draw_pictures(
     if anomalies is not None:
         caption = "Each day's distance from similar days nearby."
         yield _draw("Unusual days", caption, partial(plot.anomalies, anomalies), 3.8)
-    figure = _figure(max(_WIDTH, 1.2 + 1.5 * n_groups), max(4, 1.6 + 1.3 * n_groups))
+    figure = _figure((max(_WIDTH, 1.2 + 1.5 * n_groups), max(4, 1.6 + 1.3 * n_groups)))
     plot.community_flows(ax=figure.subplots(n_groups, n_groups, squeeze=False))
     caption = "A row is where flow starts and a column where it ends. Each panel has its own scale."
     yield _picture("Flow between the groups", caption, figure)
-    figure = _figure(_WIDTH, 6)
+    figure = _figure((_WIDTH, 6))
     try:
         plot.map(ax=figure.add_subplot())
     except ValueError:
@@ -61,13 +62,9 @@ def draw_pictures(
 def _draw(
     title: str, caption: str, draw: Callable[..., object], height: float, folded: bool = False
 ) -> Picture:
-    figure = _figure(_WIDTH, height)
+    figure = _figure((_WIDTH, height))
     draw(ax=figure.add_subplot())
     return _picture(title, caption, figure, folded)
-
-
-def _figure(width: float, height: float) -> Figure:
-    return Figure((width, height), layout="constrained")
 
 
 def _picture(title: str, caption: str, figure: Figure, folded: bool = False) -> Picture:
