@@ -36,6 +36,8 @@ class Stream(IntEnum):
     COUNTS = 4
     CLOSURES = 5
     BLACKOUT = 6
+    DOCKS = 7
+    WEATHER = 8
 
 
 def generator(seed: int, stream: Stream, *position: int) -> np.random.Generator:

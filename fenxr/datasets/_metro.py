@@ -4,11 +4,11 @@ from functools import partial
 
 import dask.array as da
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from fenxr.datasets._city import ZONES, build_city, station_names
-from fenxr.datasets._trips import FIRST_DAY, draw_block
+from fenxr.datasets._city import ZONES, build_city
+from fenxr.datasets._labels import labelled, slot_starts
+from fenxr.datasets._trips import draw_block
 from fenxr.numerics.checks import whole_number
 
 _CHUNK_ENTRIES = 2**22
@@ -64,7 +64,7 @@ def metro(
     n_stations = whole_number("n_stations", n_stations, len(ZONES))
     n_days = whole_number("n_days", n_days)
     seed = whole_number("seed", seed, 0)
-    time = np.arange(0, 24 * 60, _minutes(freq)).astype("timedelta64[m]")
+    time = slot_starts(freq)
     n_slots = len(time)
 
     rows = max(1, _CHUNK_ENTRIES // (n_stations * n_slots))
@@ -83,39 +83,8 @@ def metro(
         token="metro",
     )
 
-    city = build_city(n_stations, seed)
-    # Objects, not fixed-width strings, which Zarr 3 has no stable format for.
-    names = np.array(station_names(n_stations, seed), dtype=object)
-    coords: dict[str, object] = {
-        "day": (FIRST_DAY + np.arange(n_days)).astype("datetime64[ns]"),
-        "time": time.astype("timedelta64[ns]"),
-    }
-    for end in ("origin", "destination"):
-        coords[end] = names
-        coords[f"{end}_zone"] = (end, np.array(ZONES, dtype=object)[city.zone])
-        coords[f"{end}_x"] = (end, city.position.real.copy(), {"units": "km"})
-        coords[f"{end}_y"] = (end, city.position.imag.copy(), {"units": "km"})
-    return xr.DataArray(
-        counts,
-        dims=("day", "origin", "destination", "time"),
-        coords=coords,
-        name="flows",
-        attrs={
-            "title": "Simulated metro trips in an invented city",
-            "source": "simulated by fenxr.datasets.metro",
-            "units": "trips",
-            "seed": seed,
-        },
+    flows = labelled(counts, time, build_city(n_stations, seed).position, seed)
+    return flows.assign_attrs(
+        title="Simulated metro trips in an invented city",
+        source="simulated by fenxr.datasets.metro",
     )
-
-
-def _minutes(freq: str) -> int:
-    """Return the length of a slot in minutes."""
-    remedy = "Use whole minutes that divide a day, such as '15min' or '1h'."
-    try:
-        minutes = pd.Timedelta(freq) / pd.Timedelta(minutes=1)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"freq={freq!r} is not a length of time. {remedy}") from error
-    if not minutes >= 1 or minutes % 1 or 24 * 60 % minutes:
-        raise ValueError(f"freq={freq!r} does not cut a day into equal slots. {remedy}")
-    return int(minutes)

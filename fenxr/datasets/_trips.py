@@ -23,7 +23,7 @@ _WEEKEND_BELLS = (
     ((0.5, 14.0, 2.2), (0.5, 19.5, 1.9)),
 )
 # Volume of each purpose, Monday to Sunday.
-_VOLUMES = np.array(
+VOLUMES = np.array(
     [
         [0.31, 0.31, 0.28, 0.07],
         [0.32, 0.32, 0.28, 0.08],
@@ -49,11 +49,11 @@ def draw_block(
     """Return (day, origin, destination, time) counts for the numbered days and origins."""
     demand = _demand(build_city(n_stations, seed), origins, seed)
     edges = np.linspace(0, 24, n_slots + 1)
-    weekday, weekend = _profiles(_WEEKDAY_BELLS, edges), _profiles(_WEEKEND_BELLS, edges)
+    weekday, weekend = slot_shares(edges)
     block = np.zeros((len(days), len(origins), n_stations, n_slots), np.float32)
     for day, counts in zip(days.tolist(), block, strict=True):
         rng = generator(seed, Stream.DAY, day)
-        volumes = _VOLUMES[day % 7] * rng.lognormal(0, 0.07) * rng.lognormal(0, 0.03, 4)
+        volumes = VOLUMES[day % 7] * rng.lognormal(0, 0.07) * rng.lognormal(0, 0.03, 4)
         bustle = rng.lognormal(0, 0.05, n_stations)
         expected = demand * volumes[:, None, None] * np.outer(bustle[origins], bustle)
         _add_counts(
@@ -79,6 +79,11 @@ def _demand(city: City, origins: NDArray[np.int64], seed: int) -> Floats:
         np.outer(city.leisure[origins], city.leisure),
     ]
     return np.stack(purposes) * (gravity * np.stack(affinity))
+
+
+def slot_shares(edges: Floats) -> tuple[Floats, Floats]:
+    """Return the `_profiles` of a weekday, and of a weekend."""
+    return _profiles(_WEEKDAY_BELLS, edges), _profiles(_WEEKEND_BELLS, edges)
 
 
 def _profiles(bells: tuple[tuple[tuple[float, float, float], ...], ...], edges: Floats) -> Floats:
