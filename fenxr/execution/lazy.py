@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import uuid
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import dask.array as da
@@ -15,7 +16,7 @@ from fenxr.execution.cluster import Post
 from fenxr.execution.scheduling import many_passes
 from fenxr.execution.tasks import Call, map_tile, sum_tile
 from fenxr.execution.tiles import Graph, Tiles
-from fenxr.numerics.passes import Array, Pieces, Slab, each, leaves
+from fenxr.numerics.passes import Array, Pieces, Slab, add, each, leaves
 
 
 def map_days(tiles: Tiles, procedure: Callable[..., Any], *args: Any) -> Any:
@@ -68,17 +69,16 @@ def map_tiles(
     rows = tuple(s.rows.stop - s.rows.start for s in tiles.spans if s.days.start == 0)
     parts = [da.asarray(x, name=False) if isinstance(x, np.ndarray) else x for x in leaves(daily)]
     parts = [x if x.dtype == object else x.rechunk((days, *x.shape[1:])) for x in parts]
-    # What `map_days` gave cannot be cut here, and may come from longer tiles than these.
+    # What `map_days` gave cannot be cut here, and may come from tiles of another length.
     length = parts[0].chunks[0][0] if parts else days[0]
     form = each(lambda _: 0, daily)
     layer: Graph = {}
     operands = tiles.operands(layer, [*tiles.steps, Call(kernel, args)], token, Post())
     for (i, j), operand in zip(np.ndindex(len(days), len(rows)), operands, strict=True):
-        at = i * days[0] // length
-        own = List(*(TaskRef((part.name, at, *[0] * (part.ndim - 1))) for part in parts))
-        layer[name, i, j, 0, 0] = Task(
-            (name, i, j, 0, 0), _map_tile, *operand, form, own, at * length
-        )
+        near = range(i * days[0] // length, (i * days[0] + days[i] - 1) // length + 1)
+        own = [List(*(TaskRef((x.name, at, *[0] * (x.ndim - 1))) for at in near)) for x in parts]
+        key = name, i, j, 0, 0
+        layer[key] = Task(key, _map_tile, *operand, form, List(*own), near.start * length)
     graph = HighLevelGraph.from_collections(name, layer, parts + _sources(tiles))
     chunks = (days, rows, (tiles.shape[2],), (slots,))
     return da.Array(graph, name, chunks, meta=np.empty((0,) * 4, tiles.dtype))
@@ -97,9 +97,9 @@ def _field(result: Any, position: int, dtype: np.dtype) -> Array:
 
 
 def _map_tile(
-    tile: Array, span: Any, shared: list[Call], form: Any, parts: list[Array], start: int
+    tile: Array, span: Any, shared: list[Call], form: Any, parts: list[list], start: int
 ) -> Array:
-    remaining = iter(parts)
+    remaining = (reduce(add, part) for part in parts)
     daily = each(lambda _: next(remaining), form)
     # Other tasks may need the same pieces, and joining empties them.
     daily = each(lambda part: Pieces(part).join() if isinstance(part, Pieces) else part, daily)

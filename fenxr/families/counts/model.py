@@ -76,7 +76,7 @@ class CountModel(Model):
     def on_rows(self, rows: slice) -> Self:
         shares, nodes = self.shares, self.rates.shape[1]
         own = slice(*np.searchsorted(shares.busy, [rows.start * nodes, rows.stop * nodes]))
-        shares = shares._replace(busy=shares.busy[own], own=shares.own[own])
+        shares = shares._replace(busy=shares.busy[own] - rows.start * nodes, own=shares.own[own])
         absent, rates, timetable = self.absent[rows], self.rates[rows], self.timetable[own]
         return replace(self, absent=absent, rates=rates, shares=shares, timetable=timetable)
 
@@ -88,8 +88,7 @@ class CountModel(Model):
         return days, doubt if with_doubt else None
 
     def expand(self, scores: Days, rows: slice, dtype: np.dtype) -> Array:
-        shares, (origin, destination) = self.shares, self.shares.ends
-        busy, volumes = (origin - (rows.start or 0), destination), scores.volumes.astype(dtype)
+        shares, busy, volumes = self.shares, self.shares.ends, scores.volumes.astype(dtype)
         parts = shares.sends[rows, None] * shares.receives
         parts /= parts.sum(axis=2, keepdims=True)
         parts[busy] = shares.own

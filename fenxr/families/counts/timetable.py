@@ -10,7 +10,7 @@ import scipy.optimize
 import scipy.stats
 
 from fenxr.families.counts.days import Days, Strengths, nearness, ratio
-from fenxr.families.counts.exposure import less
+from fenxr.families.counts.exposure import less, unit_rates
 from fenxr.families.counts.shares import Shares
 from fenxr.numerics.cells import Cells
 from fenxr.numerics.passes import Array, Data, Span, per_day
@@ -57,7 +57,7 @@ def learn_scatter(counts: Array, means: Array) -> Scatter:
     means = means.astype(float).clip(min=1e-6)
     if not len(counts):
         return Scatter(0.0, 0.0)
-    best = scipy.optimize.minimize(loss, [-2.0, -3.0], bounds=[(-8, 12), (-14, 3)], tol=1e-4)
+    best = scipy.optimize.minimize(loss, [-2.0, -3.0], bounds=[(-8, 12), (-14, 3)], tol=1e-7)
     return Scatter(*map(math.exp, best.x))
 
 
@@ -67,23 +67,36 @@ def negative_binomial(mean: Array, variance: Array) -> scipy.stats.rv_discrete:
 
 
 def _slots(block: Cells, span: Span, shares: Shares, days: Days) -> Slots:
-    (origin, destination), slots = shares.ends, block.shape[3]
-    busy = shares.find(block.keys(1, 2))
-    block, busy = block.only(busy >= 0), busy[busy >= 0]
-    trips, expected, gaps = np.zeros((3, len(origin), slots), np.float32)
-    starts = np.searchsorted(block.where[0], np.arange(block.shape[0] + 1))
-    for day, (volumes, openness) in enumerate(zip(*days, strict=True)):
-        unit = (
-            shares.own
-            * (openness[origin] * openness[destination])[:, None]
-            @ volumes.T.astype("f4")
-        )
-        for mask, end in ((block.sending[day], origin), (block.receiving[day], destination)):
-            if not mask.all():
-                unit *= mask[end] if len(mask) > 1 else mask
-        own = slice(*starts[day : day + 2])
-        at, values = (busy[own], block.where[3, own]), block.values[own]
-        trips[at] += np.nan_to_num(values)
-        gaps[at] += unit[at] * (values != values)
+    busy, known = shares.find(block.keys(1, 2)), block.values == block.values
+    shape = len(shares.busy), block.shape[3]
+
+    def by_slot(which: Array, weights: Array) -> Array:
+        sums = np.zeros(shape, np.float32)
+        at = busy[which].astype(np.intp) * shape[1] + block.where[3, which]
+        np.add.at(sums.reshape(-1), at, weights.astype(np.float32))
+        return sums
+
+    trips, holes = (np.flatnonzero((busy >= 0) & kind) for kind in (known, ~known))
+    gaps = unit_rates(block.only(holes), shares, days, np.ones(len(holes)))[0]
+    expected = less(_expected(block, shares, days), by_slot(holes, gaps))
+    return Slots(by_slot(trips, block.values[trips]), expected)
+
+
+def _expected(block: Cells, shares: Shares, days: Days) -> Array:
+    """Return the busy edges' trips in each slot at a rate of 1, where both ends were observed."""
+    (origin, destination), volumes = shares.ends, days.volumes.astype(np.float32)
+    both = (days.openness[:, origin] * days.openness[:, destination]).astype(np.float32)
+    masks = (block.sending, origin), (block.receiving, destination)
+    # Days on which each node was observed wholly or not at all make one matrix product.
+    simple = np.all([(mask == mask[..., :1]).all(axis=(1, 2)) for mask, _ in masks], axis=0)
+    weights = both[simple]
+    for mask, end in masks:
+        weights *= block.spread(mask)[simple, :, 0][:, end]
+    parts = np.multiply(weights.T[:, :, None], shares.own[:, None], order="C")
+    expected = np.tensordot(parts, volumes[simple], ((1, 2), (0, 2)))
+    for day in np.flatnonzero(~simple):
+        unit = shares.own * both[day, :, None] @ volumes[day].T
+        for mask, end in masks:
+            unit *= block.spread(mask)[day, end]
         expected += unit
-    return Slots(trips, less(expected, gaps))
+    return expected

@@ -115,10 +115,10 @@ def _affinity(weights: Array, evidence: Evidence) -> Array:
     """Return each edge's rate, over that which its ends' sizes give."""
     trips, expected, back, back_expected, features = evidence
     own, mutual = np.exp(weights[:2])
-    centre = np.exp(np.tensordot(weights[4:], features, 1).clip(-15, 15))
+    centre = np.exp(np.tensordot(weights[5:], features, 1).clip(-15, 15))
     centre *= ((back + mutual) / (back_expected * centre + mutual)) ** weights[2]
-    # The prior may be firmer, or looser, where more trips are expected.
-    strength = own * (expected * centre + 0.01) ** weights[3]
+    # The prior may be firmer where more trips are expected. Its tail is heavy: many trips shake it.
+    strength = own * (expected * centre + 0.01) ** weights[3] / (1 + (trips / 4) ** 2) ** weights[4]
     return centre * (trips + strength) / (expected * centre + strength)
 
 
@@ -131,14 +131,14 @@ def _learn(evidence: Evidence, held: Array, rng: np.random.Generator) -> Array:
     some = np.flatnonzero(rng.random(len(chance)) < chance)
     sample = Evidence(*(x.reshape(*x.shape[:-2], -1)[..., some].astype(float) for x in evidence))
     counts, say = held.ravel()[some], _HELD_OUT / (1 - _HELD_OUT) / chance[some]
-    prior = np.zeros(4 + len(sample.features))
-    prior[:7] = 0.4, 0.4, 0.7, 0.0, 0.2, 0.2, 0.2
+    prior = np.zeros(5 + len(sample.features))
+    prior[:8] = 0.4, 0.4, 0.7, 0.0, 0.3, 0.2, 0.2, 0.2
 
     def loss(weights: Array) -> float:
         ratios = sample.expected * _affinity(weights, sample) / np.maximum(counts, 1)
         deviance = np.maximum(counts, 1) * ratios - counts * (1 + np.log(ratios))
         return float(say @ deviance + 2 * np.sum((weights - prior) ** 2)) / (len(some) + 1)
 
-    bounds = [(-4, 8), (-4, 8), (0, 1), (-0.5, 0.7)] + [(-4, 4)] * len(sample.features)
+    bounds = [(-4, 8), (-4, 8), (0, 1), (-0.5, 0.7), (0.3, 2)] + [(-4, 4)] * len(sample.features)
     options = {"maxiter": 30, "ftol": 1e-6}
     return scipy.optimize.minimize(loss, prior, method="L-BFGS-B", bounds=bounds, options=options).x

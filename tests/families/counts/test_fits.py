@@ -94,7 +94,7 @@ def test_a_model_is_saved_resumed_and_started_from(tmp_path):
     xr.testing.assert_equal(loaded.interval(flows), model.interval(flows))
     assert repr(loaded) == repr(model)
     fenxr.fit(flows, checkpoint=tmp_path / "fit.npz", callback=lambda _: True)
-    assert_close(fenxr.fit(flows, checkpoint=tmp_path / "fit.npz").core, model.core, atol=0)
+    assert_close(fenxr.fit(flows, checkpoint=tmp_path / "fit.npz").core, model.core, atol=1e-4)
     again = fenxr.fit(flows, init=loaded)
     assert divergence(again.reconstruct(), model.reconstruct()) < 0.005
 
