@@ -18,7 +18,7 @@ def public(thing):
 def test_the_packages_names():
     assert set(fenxr.__all__) == {
         *("FEN", "ConvergenceWarning", "datasets", "fit", "from_records"),
-        *("holdout", "load", "select", "simulate"),
+        *("holdout", "load", "open_flows", "select", "simulate"),
     }
     assert set(fenxr.datasets.__all__) == {"bengaluru", "bengaluru_file", "metro"}
     assert public(xr.DataArray(0).fen) == {"fit", "shosvd"}

@@ -6,12 +6,14 @@ import math
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from dask import delayed
 
 from fenxr.execution.scheduling import compute_locally
 from fenxr.labels.axes import some
-from fenxr.labels.inputs import naming_unreadable_days
+from fenxr.labels.inputs import naming_unreadable_days, sparse_fill
 from fenxr.labels.layout import ROLES, Layout
 from fenxr.model.description import layout_of, observed_share
 from fenxr.model.fen import FEN
@@ -44,9 +46,16 @@ def of_model(model: FEN) -> Facts:
 def of_flows(flows: xr.DataArray, dims: Mapping[str, Hashable] | None) -> Facts:
     """Describe flows, reading them once."""
     layout = Layout.of(flows, dims)
-    with naming_unreadable_days(flows, layout):
-        flows = tiled(flows, [layout.names[role] for role in ROLES])
-        count, total = compute_locally(flows.count(), flows.sum(dtype="float64"))
+    if (fill := sparse_fill(flows)) is None:
+        with naming_unreadable_days(flows, layout):
+            flows = tiled(flows, [layout.names[role] for role in ROLES])
+            count, total = compute_locally(flows.count(), flows.sum(dtype="float64"))
+    else:
+        tiles = compute_locally(*map(delayed(_cells), flows.data.to_delayed().ravel()))
+        count, total = map(sum, zip(*tiles, strict=True))
+        if fill == 0:
+            edges = len(layout.nodes) ** 2 - int(flows.coords.get("absent", np.False_).sum())
+            count = int(flows["observed"].sum()) * edges * len(layout.times)
     return {
         "variable": flows.name,
         "dtype": flows.dtype.name,
@@ -54,6 +63,10 @@ def of_flows(flows: xr.DataArray, dims: Mapping[str, Hashable] | None) -> Facts:
         "observed_share": int(count) / flows.size,
         "total": _number(total),
     }
+
+
+def _cells(tile: Any) -> tuple[int, float]:
+    return tile.nnz, tile.data.sum(dtype="float64")
 
 
 def of_layout(layout: Layout) -> Facts:

@@ -16,7 +16,7 @@ from fenxr.cli.options import Given
 from fenxr.cli.paths import keep_apart
 from fenxr.cli.sources import Data
 from fenxr.labels.attrs import revived
-from fenxr.labels.inputs import naming_unreadable_days
+from fenxr.labels.inputs import densified, naming_unreadable_days, sparse_fill
 from fenxr.labels.layout import ROLES, Layout
 from fenxr.model.description import layout_of
 from fenxr.store import export
@@ -125,7 +125,13 @@ def opened_for(model: fenxr.FEN, data: Data, place: cluster.Place) -> Iterator[x
 
 def _imputed(model: fenxr.FEN, flows: xr.DataArray, level: float | None) -> xr.Dataset:
     values = model.impute(flows)
-    filled = flows.isnull() & values.notnull()
+    if sparse_fill(flows) == 0:
+        filled = values.notnull() & ~flows["observed"].variable
+        if "absent" in flows.coords:
+            values = values.where(filled | ~flows["absent"].variable)
+    else:
+        filled = densified(flows, Layout.of(flows, None, layout_of(model))).isnull()
+        filled = filled & values.notnull()
     added = {"filled": filled.drop_attrs(deep=False)}
     if level is not None:
         bounds = model.interval(flows, level)
@@ -135,4 +141,6 @@ def _imputed(model: fenxr.FEN, flows: xr.DataArray, level: float | None) -> xr.D
         }
     if taken := [name for name in added if name in flows.coords or name in flows.dims]:
         raise ValueError(f"The data have a coordinate {taken[0]!r}, as the output does. Rename it.")
-    return xr.Dataset({"flows" if flows.name in added else flows.name: values, **added})
+    result = xr.Dataset({"flows" if flows.name in added else flows.name: values, **added})
+    # `filled` says as much, and this coordinate would hide the filled days from a later fit.
+    return result.drop_vars("observed", errors="ignore") if sparse_fill(flows) == 0 else result

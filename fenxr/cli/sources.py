@@ -13,8 +13,8 @@ import xarray as xr
 from fenxr.cli.cluster import Place
 from fenxr.cli.console import in_flags, say
 from fenxr.cli.options import Given
+from fenxr.labels.inputs import sparse_fill
 from fenxr.records import from_records
-from fenxr.store.cells import is_sparse
 from fenxr.store.opening import Kind, kind_of, open_variable
 
 _NAMES = {
@@ -24,8 +24,8 @@ _NAMES = {
     "records": "records",
 }
 _CHOSEN = {
-    True: "Chose sparse flows, since they are large and nearly empty. --dense keeps every cell.",
-    False: "Chose dense flows, since they are small or well filled. --sparse keeps fewer cells.",
+    True: "Chose sparse flows, as for all large, nearly empty counts. --dense keeps every cell.",
+    False: "Chose dense flows, as for all but large, nearly empty counts (see --sparse).",
 }
 
 
@@ -78,7 +78,7 @@ class Data:
             flows = from_records(source, **given)
         say(summary(flows.attrs))
         if given["sparse"] == "auto" and not append:
-            say(_CHOSEN[is_sparse(flows)])
+            say(_CHOSEN[sparse_fill(flows) is not None])
         return flows
 
     @contextmanager

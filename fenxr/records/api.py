@@ -92,8 +92,9 @@ def from_records(
     decimal : {".", ","}, optional
         The decimal mark. Needed only where all values are like 1,234.
     sparse : bool or "auto", optional
-        Whether to hold only the filled cells, as `sparse.COO`. "auto" does so where under 5% of
-        over 2**24 entries are filled. By default flows are dense, or like the store appended to.
+        Whether to hold only the filled cells, as `sparse.COO`. "auto" does so for counts with
+        over 2**24 entries, under 5% filled. By default flows are dense, or like the store that is
+        appended to.
     out : path or URL, optional
         A Zarr store to stream the flows to. It appears whole or not at all.
     append, overwrite : bool

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from fenxr.labels.inputs import sparse_fill
 from fenxr.labels.layout import ROLES
 from fenxr.records.options import Options, Sparse, length_text
 from fenxr.store import sparse_store
-from fenxr.store.cells import is_sparse
 from fenxr.store.flows import open_store
 from fenxr.store.target import ROOT, Target
 
@@ -33,7 +33,7 @@ def open_earlier(target: Target) -> xr.Dataset:
     # An array that was added without consolidating shows only as a folder.
     folders = {name.rstrip("/").rpartition("/")[2] for name in target.fs.ls(url, detail=False)}
     known = {"flows", "absent", *ROLES}
-    known |= sparse_store.ARRAYS if is_sparse(dataset["flows"]) else set()
+    known |= sparse_store.ARRAYS if sparse_fill(dataset["flows"]) is not None else set()
     added = {name for name in folders - known if target.fs.exists(f"{url}/{name}/{ROOT}")}
     if added := added | set(map(str, dataset.variables)) - known:
         raise ValueError(
@@ -83,7 +83,7 @@ def inherit(earlier: xr.DataArray, given: dict[str, Any]) -> Options:
 
 
 def inherit_sparse(earlier: xr.DataArray, given: Sparse | None) -> bool:
-    stored = is_sparse(earlier)
+    stored = sparse_fill(earlier) is not None
     if given not in (None, "auto", stored):
         raise ValueError(
             f"The store is {'sparse' if stored else 'dense'}, and so are the days that are added "

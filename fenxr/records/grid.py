@@ -117,7 +117,8 @@ def settle(reader: Reader, absent: pd.DataFrame | None = None) -> Grid:
     if not exact or any(grid.cells(day)[1].max(initial=0) > _EXACT for day in busy):
         grid.dtype = np.float64
     entries = len(observed) * math.prod(grid.shape[1:])
-    if reader.sparse is True or (reader.sparse == "auto" and entries > _SPARSE_ENTRIES):
+    # Only counts gain: a fit makes samples dense again.
+    if reader.sparse is True or (reader.sparse and options.counts and entries > _SPARSE_ENTRIES):
         sizes = np.array([len(grid.cells(day)[0]) for day in grid.days.tolist()], np.int64)
         if reader.sparse is True or sizes.sum() < _SPARSE_SHARE * entries:
             grid.sizes = sizes

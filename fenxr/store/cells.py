@@ -67,12 +67,6 @@ class SparseFlows:
         return xr.DataArray(values, self.labels.coords, ROLES, "flows", self.labels.attrs)
 
 
-def is_sparse(flows: xr.DataArray) -> bool:
-    # Asking for `data` would load an array that is on disk.
-    held: Any = flows.variable._data
-    return hasattr(held._meta if flows.chunks else held, "todense")
-
-
 def _block(
     read: Callable[[slice], Iterator[Cells]],
     days: slice,

@@ -7,9 +7,9 @@ import xarray as xr
 
 import fenxr
 from fenxr import from_records, open_flows
+from fenxr.labels.inputs import sparse_fill
 from fenxr.records import grid, limits
 from fenxr.store import sparse_store
-from fenxr.store.cells import is_sparse
 from fenxr.store.commit import Writer
 from tests.records.trips import LINES
 
@@ -46,6 +46,10 @@ def dense(flows):
             assert not np.nansum(values[hidden])
             values[hidden] = np.nan
     return flows.copy(data=values).drop_vars("observed", errors="ignore")
+
+
+def is_sparse(flows):
+    return sparse_fill(flows) is not None
 
 
 def chunk_files(out):
@@ -189,6 +193,7 @@ def test_auto_is_sparse_only_for_flows_that_are_large_and_nearly_empty(monkeypat
     assert is_sparse(from_records(few, sparse="auto"))
     assert is_sparse(from_records(pd.concat([few] * 20), sparse="auto"))
     assert not is_sparse(from_records(trips([0]), sparse="auto"))
+    assert not is_sparse(from_records(few, sparse="auto", kind="samples"))
 
 
 def test_a_sparse_store_may_be_at_a_url():
