@@ -86,7 +86,8 @@ def _cells(chunk: Any, known: tuple) -> Cells:
     where = np.zeros((4, chunk.nnz), position_type(shape))
     for row, axis, own in zip(where, axes, (places[0] - places[0][0], *places[1:]), strict=True):
         if axis is not None:
-            row[:] = own.astype(where.dtype)[chunk.coords[axis]]
+            moved = (own != np.arange(len(own))).any()
+            row[:] = own.astype(where.dtype)[chunk.coords[axis]] if moved else chunk.coords[axis]
     return Cells(shape, where, chunk.data.astype(dtype), *masks).tidied()
 
 

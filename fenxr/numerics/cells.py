@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -78,12 +77,16 @@ class Cells:
     def only(self, which: Array) -> Cells:
         if which.dtype == bool and which.all():
             return self
-        return replace(self, where=self.where[:, which], values=self.values[which])
+        at = np.flatnonzero(which) if which.dtype == bool else which
+        return replace(self, where=self.where.take(at, axis=1), values=self.values[at])
 
     def keys(self, *axes: int) -> Array:
         """Return each cell's position in the flattened array over these axes."""
-        first = self.where[axes[0]].astype(np.int64)
-        return reduce(lambda key, axis: key * self.shape[axis] + self.where[axis], axes[1:], first)
+        keys = self.where[axes[0]].astype(np.int64)
+        for axis in axes[1:]:
+            keys *= self.shape[axis]
+            keys += self.where[axis]
+        return keys
 
     def sums(self, weights: Array | None, *axes: int) -> Array:
         """Return the sums of a number for each cell, or else their count, over the other axes."""

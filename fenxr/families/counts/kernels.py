@@ -1,4 +1,4 @@
-"""The two loops that a fit spends its time in. Numba is slow to import, so import this late."""
+"""The loops that a fit spends its time in. Numba is slow to import, so import this late."""
 
 from __future__ import annotations
 
@@ -73,4 +73,17 @@ def pair_products(left: Array, right: Array, rows: Array, columns: Array) -> Arr
         for k in range(left.shape[1]):
             total += left[rows[c], k] * right[columns[c], k]
         found[c] = total
+    return found
+
+
+@njit(**_COMPILED)
+def places_among(known: Array, keys: Array) -> Array:
+    """Return each key's place in `known`, or -1. That ascends, and `keys` do so in long runs."""
+    found, at = np.empty(len(keys), np.int32), 0
+    for c in range(len(keys)):
+        if c and keys[c] < keys[c - 1]:
+            at = 0
+        while at < len(known) and known[at] < keys[c]:
+            at += 1
+        found[c] = at if at < len(known) and known[at] == keys[c] else -1
     return found

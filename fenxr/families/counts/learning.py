@@ -97,6 +97,7 @@ class Learner:
         split, likelihood, times, nodes, edges = self.data.total(
             _sweep, state.shares, per_day(state.days), rates
         )
+        likelihood += float(np.sum(self.ends * np.log(state.days.openness), dtype=float))
         return Sweep(
             split._replace(times=split.times.join()), likelihood, times.join(), nodes.join(), edges
         )
@@ -195,7 +196,6 @@ def _sweep(block: Cells, span: Span, shares: Shares, days: Days, rates: Any) -> 
     trips = trips_in(block)
     mixed, split = shares.split_cells(trips, trips.values, days.volumes)
     likelihood = trips.values.astype(float) @ np.log(mixed + 1e-30)
-    likelihood += np.vdot(at_ends(trips, trips.values), np.log(days.openness))
     times, nodes, edges = np.zeros_like(days.volumes), np.zeros_like(days.openness), np.zeros(())
     if trips is not block:
         holes = block.only(block.values != block.values)

@@ -35,10 +35,10 @@ class Shares(NamedTuple):
 
     def find(self, keys: Array) -> Array:
         """Return each edge's place among the busy ones, or -1."""
-        if not len(self.busy):
-            return np.full(len(keys), -1, np.int32)
-        at = np.searchsorted(self.busy, keys).clip(max=len(self.busy) - 1)
-        return np.where(self.busy[at] == keys, at, -1).astype(np.int32)
+        from fenxr.families.counts.kernels import places_among
+
+        # A copy is writable, so that Numba compiles for one type only.
+        return places_among(np.array(self.busy, np.int64), keys)
 
     def by_ends(self) -> Array:
         """Return the shares that the busy edges' ends suggest."""
