@@ -178,11 +178,11 @@ class Bench(Protocol):
 
     problem: Problem
     test: Data
-    #: The share of the trips that `thinned` leaves to fit.
+    #: The share of each entry's trips that the problem has: 1, unless trips are held out singly.
     kept: float
 
-    def thinned(self) -> tuple[Data, Data]:
-        """Return the problem's trips as `Cells`, split at random: to fit, and to test."""
+    def as_cells(self) -> tuple[Data, Cells]:
+        """Return the data as `Cells`, and the held-out trips, or entries of any value."""
 
     @property
     def is_small(self) -> bool:
@@ -257,6 +257,10 @@ class Family(ABC):
     def survey(self, data: Data, wanted: Wanted) -> tuple[Census, Any]:
         """Make the first pass, in which a family may sum more than the census."""
         return take_census(data)
+
+    def wins(self, bench: Bench, trial: Trial, rival: Trial) -> bool:
+        """Return whether its best trial takes the place of the earlier families' best."""
+        return trial.beats(rival)
 
     def start_without_search(self, problem: Problem, earlier: Earlier | None) -> Any:
         """Return a start from an `earlier` model, or from the user's choices, if they give one."""

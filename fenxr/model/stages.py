@@ -27,7 +27,7 @@ from fenxr.numerics.gaps import hide_absent
 from fenxr.numerics.passes import Array, each, per_row
 from fenxr.numerics.tensor import Frame, Tucker
 from fenxr.search.bench import HeldOut
-from fenxr.search.likelihood import likelihoods
+from fenxr.search.likelihood import likelihoods, suits_thinning
 from fenxr.search.sampling import sample_days, subnetwork
 from fenxr.search.selection import choose
 from fenxr.search.thinning import Thinned
@@ -59,7 +59,8 @@ class Stages:
         open_, self._reason = likelihoods(census, asked, data.shape)
         wanted = within_memory(wanted, data.shape) if "gaussian" in open_ else wanted
         self._families = [f for f in families if f.likelihood in open_ and f.serves(wanted, absent)]
-        self._sparse = all(family.types["model"].sparse for family in self._families)  # type: ignore[attr-defined]
+        # Hidden entries are the fairer test, since counts scatter more than thinning assumes.
+        self._sparse = "gaussian" not in open_ and suits_thinning(census, data.shape)
         self._data = self._view(self._sparse, census)
         days = layout.kinds, layout.numbers, layout.places()
         self._problem = Problem(self._data, census, layout.clock, *days, absent, wanted, seed)

@@ -16,7 +16,7 @@ from fenxr.execution.tiles import Tiles
 from fenxr.families.choices import Ranks, Trial
 from fenxr.families.protocol import Estimate, Model, Problem, Scores, estimate
 from fenxr.numerics.calibration import Calibration
-from fenxr.numerics.cells import thinned
+from fenxr.numerics.cells import Cells
 from fenxr.numerics.census import Census
 from fenxr.numerics.gaps import hide, like_own_gaps, only_hidden
 from fenxr.numerics.passes import Array, Data, Pieces, Span, each, per_day, per_row
@@ -32,7 +32,7 @@ _MOST_KEPT_ERRORS = 400_000
 class Trials(ABC):
     """The `Bench` of a search, and its record."""
 
-    kept = 1 - HELD_OUT
+    kept = 1.0
     measure: str | None = None
     test: Data
 
@@ -57,8 +57,8 @@ class Trials(ABC):
     def _measure(self, model: Model, scores: Scores) -> tuple[float, Pieces]:
         """Return the held-out error, and the parts of it that a fixed sample of entries have."""
 
-    def thinned(self) -> tuple[Data, Data]:
-        return self._thinned
+    @abstractmethod
+    def as_cells(self) -> tuple[Data, Cells]: ...
 
     def has_tried(self, ranks: Ranks) -> bool:
         return (self.family, ranks.row) in self.errors
@@ -69,12 +69,6 @@ class Trials(ABC):
         self.errors[self.family, start.ranks.row] = error
         self._tick()
         return Trial(start, model, scores, error, _in_order(some))
-
-    @cached_property
-    def _thinned(self) -> tuple[Data, Data]:
-        cells = view(cast(Tiles, self.problem.data), sparse=True)
-        train, test = (cells.derive(thinned, HELD_OUT, self.problem.seed, part) for part in (0, 1))
-        return train.keep(), test.keep()
 
     def _estimate(self, model: Model, with_doubt: bool) -> Estimate:
         data = view(cast(Tiles, self.problem.data), model.sparse)
@@ -95,6 +89,13 @@ class HeldOut(Trials):
     def average_error(self) -> float:
         return average_error(self.problem.data, self.test, self.problem.kinds)
 
+    def as_cells(self) -> tuple[Data, Cells]:
+        listed, shape = self.test.total(_listed, self._stride), self.test.shape
+        *where, values = _in_order(listed)
+        order, everywhere = np.lexsort(where[::-1]), np.ones((shape[0], 1, 1), bool)
+        held = Cells(shape, np.array(where, np.int32), values, everywhere, everywhere).only(order)
+        return view(cast(Tiles, self.problem.data), sparse=True).keep(), held
+
     def calibrate(self, model: Model) -> Calibration:
         args = per_row(model), per_day(self._estimate(model, with_doubt=True)), self._stride
         return Calibration.of(*_in_order(self.test.total(_standardised, *args)))
@@ -108,6 +109,12 @@ class HeldOut(Trials):
 
 def _in_order(found: Pieces) -> Array:
     return np.concatenate([found[key] for key in sorted(found)], axis=-1)
+
+
+def _listed(block: Array, span: Span, stride: int) -> Pieces:
+    where = np.array(np.nonzero(block == block))[:, ::stride]
+    corner = span.days.start, span.rows.start
+    return Pieces({corner: np.vstack([where + np.array([*corner, 0, 0])[:, None], block[*where]])})
 
 
 def _error(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from fenxr.execution import tiling
 from fenxr.numerics.census import Census
 
 # Under this share of filled cells, squared error spends its time and its accuracy on zeros.
@@ -30,10 +31,19 @@ def likelihoods(census: Census, asked: str, shape: tuple[int, ...]) -> tuple[set
     filled, usual = census.nonzero / census.n_observed, census.energy / (census.total or 1)
     if not census.total:
         return {"gaussian"}, "since every value is zero"
-    if filled < _NEARLY_EMPTY and math.prod(shape) > _TINY:
+    if _is_nearly_empty(census, shape):
         return {
             "poisson"
         }, f"since the flows are counts, and only {100 * filled:.2g}% of cells hold any"
     if usual > _BUSY:
         return {"gaussian"}, f"since counts are large: the usual trip's cell holds {usual:,.0f}"
     return {"gaussian", "poisson"}, "which had the lower held-out error of the two"
+
+
+def suits_thinning(census: Census, shape: tuple[int, ...]) -> bool:
+    """Return whether a search for counts holds out trips, since dense days cost too much."""
+    return _is_nearly_empty(census, shape) or math.prod(shape[1:]) > tiling.TILE_ENTRIES
+
+
+def _is_nearly_empty(census: Census, shape: tuple[int, ...]) -> bool:
+    return census.nonzero < _NEARLY_EMPTY * census.n_observed and math.prod(shape) > _TINY

@@ -11,25 +11,30 @@ import numpy as np
 
 from fenxr.families.protocol import Model, Problem, Scores
 from fenxr.numerics.calibration import Calibration
-from fenxr.numerics.cells import Cells
+from fenxr.numerics.cells import Cells, thinned
 from fenxr.numerics.census import Census
-from fenxr.numerics.passes import Array, Pieces, Span, per_day
+from fenxr.numerics.passes import Array, Data, Pieces, Span, per_day
 from fenxr.search.bench import HELD_OUT, Trials
 
 
 class Thinned(Trials):
     """Its error is the root of the mean Poisson deviance of an entry."""
 
-    measure = "deviance"
+    kept, measure = 1 - HELD_OUT, "deviance"
 
     def __init__(self, problem: Problem, census: Census, tick: Callable[[], None]) -> None:
         super().__init__(problem, tick)
-        self._entries, self.test = census.n_observed, self.thinned()[1]
+        parts = (problem.data.derive(thinned, HELD_OUT, problem.seed, held) for held in (0, 1))
+        self._train, self.test = (part.keep() for part in parts)
+        self._entries = census.n_observed
+
+    def as_cells(self) -> tuple[Data, Cells]:
+        return self._train, Cells.joined(self.test.total(_trips), self.test.shape[0])
 
     @cached_property
     def average_error(self) -> float:
         """That of each edge's mean, times the network's curve on weekdays or at weekends."""
-        train, weekend = self.thinned()[0], per_day(self.problem.kinds >= 5)
+        train, weekend = self._train, per_day(self.problem.kinds >= 5)
         edges, curves, exposure = train.total(_margins, weekend)
         # An edge without a trip gets half a trip, shared among those of its origin.
         edges = edges.astype(np.float32).toarray() + np.float32(0.5 / edges.shape[0])
@@ -43,6 +48,10 @@ class Thinned(Trials):
     def _measure(self, model: Model, scores: Scores) -> tuple[float, Pieces]:
         deviance, parts = self.test.total(_model_deviance, model, per_day(scores))
         return math.sqrt(max(deviance, 0) / self._entries), parts
+
+
+def _trips(block: Cells, span: Span) -> list[tuple[int, Cells]]:
+    return [(span.days.start, block.only(block.values == block.values))]
 
 
 def _deviance(block: Cells, rates: Array, total: float) -> tuple[float, Array]:

@@ -41,7 +41,10 @@ class CountFit:
         self._learner, self._start = Learner(problem, problem.data), start
 
     def start(self) -> Learning:
-        return self._learner.resume(*self._start[2:])
+        sends, receives, curves = self._start[2:]
+        if len(sends) != (nodes := self._learner.data.shape[1]):  # it was found on a subnetwork
+            sends, receives = (np.tile(x.mean(axis=0), (nodes, 1)) for x in (sends, receives))
+        return self._learner.resume(sends, receives, curves)
 
     def step(self, state: Learning) -> Learning:
         return self._learner.step(state, self._start.strengths)

@@ -127,6 +127,9 @@ class Learner:
             counts, exposed * level[:, None, None], problem.kinds, problem.times, a
         )
         volumes = day_volumes(counts, exposed, curves[problem.kinds], problem.times, 1.0, a)[0]
+        # Shares are shares of trips only while all components have the same volume.
+        sizes = np.tensordot(exposed.sum(axis=2), volumes, 2) + 1e-30
+        curves, volumes = (x * (sizes.mean() / sizes) for x in (curves, volumes))
 
         expected = network.of_nodes(days, self.seen, out, into)
         kept = less(expected, found.gap_nodes) / (expected + 1e-30)
@@ -138,6 +141,8 @@ class Learner:
         usual = usual_openness(self.ends, expected.astype(np.float32), problem.days, a)
         openness = usual * ratio(self.ends, expected * usual, a.open)
         openness = (days.openness * (openness / days.openness) ** DAMPING).astype(np.float32)
+        # What a node has on all days belongs to its edges' rates.
+        openness /= ratio(self.ends.sum(axis=0), (self.ends / openness).sum(axis=0), 1) ** DAMPING
 
         value = float(trips @ np.log(exposure.astype(float)) - found.likelihood)
         before, size = state.progress.objective, float(trips.sum())

@@ -1,4 +1,4 @@
-"""The priors' strengths, learned from trips that are held out at random."""
+"""The priors' strengths, learned from the trips or the entries that are held out."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from fenxr.families.choices import Trial
 from fenxr.families.counts.days import Strengths
 from fenxr.families.counts.exposure import unit_rates
 from fenxr.families.counts.fitting import Start, all_exposures, finished
-from fenxr.families.counts.learning import Learner, Learning, Sweep, trips_in
+from fenxr.families.counts.learning import Learner, Learning, Sweep
 from fenxr.families.counts.timetable import count_slots
 from fenxr.families.protocol import Bench
 from fenxr.numerics.cells import Cells
-from fenxr.numerics.passes import Span
+from fenxr.numerics.passes import Array
 
 _COMPONENTS = 16
 _COMMUNITIES, _CURVES = 8, 8
@@ -30,9 +30,19 @@ _FIRM = Strengths(**dict.fromkeys(Strengths._fields, 1e9))._replace(width=0.1, f
 
 def search_counts(bench: Bench) -> Trial:
     """Return the better of the full model and an average."""
-    problem, (train, test) = bench.problem, bench.thinned()
+    problem, (train, held) = bench.problem, bench.as_cells()
     learner = Learner(problem, train)
-    held = Cells.joined(test.total(_listed), test.shape[0])
+    ends = held.where[1:3].astype(np.int32)
+    trips = learner.trips.toarray()[*ends] + 0.5 if bench.kept == 1 else 1.0
+
+    def expected(state: Learning, found: Sweep) -> Array:
+        """Return the held cells' rates. Thinned trips are judged given their edges' totals."""
+        exposure = learner.exposure(state.days, found.split.times.sum(axis=(0, 1)), found, *ends)
+        return trips * unit_rates(held, state.shares, state.days, held.values)[0] / exposure
+
+    def likelihood(rates: Array, counts: Array) -> float:
+        return float(counts @ np.log(rates + 1e-30, dtype=float) - (bench.kept == 1) * rates.sum())
+
     days, nodes, _, slots = train.shape
     rank = min(_COMPONENTS, nodes**2, days * slots)
     state, a = learner.start(rank), Strengths()
@@ -43,20 +53,18 @@ def search_counts(bench: Bench) -> Trial:
         if round_ < len(_SWEEPS):
 
             def fit(tried: Strengths, state: Learning = state, found: Sweep = found) -> float:
-                return _likelihood(learner, learner.update(state, found, tried), found, held)
+                return likelihood(expected(learner.update(state, found, tried), found), held.values)
 
             a = _tuned(a, [name for name in a._fields if name not in _LAST], fit, held)
 
-    def judge(state: Learning, found: Sweep, a: Strengths, totals: np.ndarray | None) -> Trial:
+    def judge(state: Learning, found: Sweep, a: Strengths, totals: Array | None) -> Trial:
         counted = count_slots(train, state.shares, state.days)
         busy = state.shares.find(held.keys(1, 2))
-        some, at = held.only(busy >= 0), busy[busy >= 0]
+        at, rates = (busy[busy >= 0], held.where[3, busy >= 0]), expected(state, found)[busy >= 0]
 
         def fit(tried: Strengths) -> float:
-            return float(
-                some.values
-                @ np.log(counted.timetable(problem.times, tried)[at, some.where[3]], dtype=float)
-            )
+            factors = counted.timetable(problem.times, tried)[at]
+            return likelihood(rates * factors, held.values[busy >= 0])
 
         a = _tuned(a._replace(habit=8.0, timetable=8.0), _LAST[::-1] * 2, fit, held)
         model, scores = finished(learner, state, found, counted, a, totals)
@@ -88,15 +96,3 @@ def _tuned(
             if best > before:
                 break
     return a
-
-
-def _likelihood(learner: Learner, state: Learning, found: Sweep, held: Cells) -> float:
-    """Return the log-likelihood of the days and times of some trips, given their edges."""
-    unit = unit_rates(held, state.shares, state.days, held.values)[0]
-    weights = found.split.times.sum(axis=(0, 1))
-    exposure = learner.exposure(state.days, weights, found, *held.where[1:3].astype(np.int32))
-    return float(held.values @ np.log(unit / exposure + 1e-30, dtype=float))
-
-
-def _listed(block: Cells, span: Span) -> list[tuple[int, Cells]]:
-    return [(span.days.start, trips_in(block))]

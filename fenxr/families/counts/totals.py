@@ -94,6 +94,8 @@ class _Surroundings:
             (like_origin @ self.near.T, theirs[rows, None] * theirs),
         ]
         features = [np.log((x + 0.3) / (size / own.sum() + 0.3)) for x, size in found]
+        # Among a handful of nodes, none can stand in for another.
+        features = [x * min((len(own) - 2) / _NEIGHBOURS, 1) for x in features]
         sizes, loops = self.sends[rows, None] * self.receives, rows[:, None] == np.arange(len(own))
         expected = sizes * self.exposure[rows]
         features += [self.points[rows] @ self.points.T, np.log(expected + 0.3), np.ones_like(sizes)]
