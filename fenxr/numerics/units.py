@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from fenxr.numerics.census import check_finite
+from fenxr.numerics.census import Census, check_finite
 from fenxr.numerics.passes import Array, Span
 from fenxr.numerics.tensor import zero_gaps
 
@@ -28,6 +29,17 @@ class Units(NamedTuple):
         values *= self.unit
         values += self.centre
         return np.maximum(values, 0, out=values) if self.non_negative else values
+
+
+def units_of(census: Census) -> Units:
+    mean, square = census.total / census.n_observed, census.energy / census.n_observed
+    deviation = math.sqrt(max(square - mean**2, 0.0))
+    if abs(mean) > 10 * deviation:
+        # Readings around a large offset. The spread is floored where the sums stop resolving it.
+        return Units(mean, max(deviation, 1e-4 * abs(mean)), census.minimum >= 0)
+    if census.minimum >= 0:
+        return Units(0.0, mean or 1.0, True)
+    return Units(0.0, math.sqrt(square))
 
 
 class Observed(NamedTuple):

@@ -22,7 +22,6 @@ from fenxr.families.patterns.parameters import (
     Patterns,
     Scores,
     Shared,
-    units_of,
 )
 from fenxr.families.patterns.search import Start, cold_fit, search_patterns
 from fenxr.families.patterns.shrinkage import shrunk
@@ -32,7 +31,7 @@ from fenxr.numerics.passes import Array, each
 from fenxr.numerics.shosvd import canonical, smooth_curves
 from fenxr.numerics.smoothing import Penalty
 from fenxr.numerics.tensor import Frame, Tucker, leading_vectors
-from fenxr.numerics.units import Units
+from fenxr.numerics.units import Units, units_of
 
 
 class EdgePatterns(Family):

@@ -12,6 +12,7 @@ from fenxr.families.patterns.dynamics import learn_dynamics
 from fenxr.families.patterns.expectation import CoreSums, EdgeSums, Errors, expectations
 from fenxr.families.patterns.frames import community_frame
 from fenxr.families.patterns.loadings import Before, EdgeFit, fit_edges, pooled_moments
+from fenxr.families.patterns.outgrown import regrown
 from fenxr.families.patterns.parameters import (
     NO_COMMUNITIES,
     TEMPERING,
@@ -21,18 +22,19 @@ from fenxr.families.patterns.parameters import (
     Parameters,
     Patterns,
     Shared,
-    units_of,
 )
 from fenxr.families.patterns.sketch import mean_curves, sketch, without_outliers
 from fenxr.families.protocol import Problem
 from fenxr.numerics.iteration import UNMEASURED, Progress
 from fenxr.numerics.passes import Array
 from fenxr.numerics.tensor import Tucker
-from fenxr.numerics.units import Units
+from fenxr.numerics.units import Units, units_of
 
 # A first guess at the variance of the core's leading entry, over the noise of a whole day.
 # Noise counts for at most a mean flow: among rare events it says nothing of the shifts.
 _FIRST_STRENGTH = 3e-4
+# The share of the entries' freedom that a fit is taken to leave, however much it uses.
+_LEAST_SPARE = 0.1
 
 
 class Learning(NamedTuple):
@@ -50,8 +52,7 @@ class Learner(NamedTuple):
     def start(self) -> Learning:
         """Return edge patterns alone, from a sketch. The community part joins after one step."""
         problem, rank, units = self.problem, self.ranks.n_patterns, units_of(self.problem.census)
-        edges = mean_curves(problem.data, problem.absent, units, rank)
-        data = without_outliers(problem.data, edges, units).keep()
+        data = without_outliers(problem.data, units).keep()
         edges = mean_curves(data, problem.absent, units, rank)
         weights, coverage, sums, noise = sketch(data, edges, units, problem.seed)
         doubt, before = np.zeros((len(problem.times), rank, rank)), Before(units, noise)
@@ -64,6 +65,11 @@ class Learner(NamedTuple):
         (shared, edges), problem = state.parameters, self.problem
         errors, sums, cores, days = expectations(problem.data, state.parameters, problem.kinds)
         weights, coverage = days.weights.join(), days.coverage.join()
+        if (larger := regrown(edges, sums, shared)) is not None:
+            # Their errors swamp this pass's sums, so nothing else is learned from it.
+            slope = float(np.linalg.norm(sums.gradient.join()))
+            progress = Progress(_validation_error(shared, errors, _LEAST_SPARE), slope, math.inf)
+            return self.reframe(Learning(Parameters(shared, larger), weights, progress))
         doubt = days.doubt / np.maximum(coverage.sum(axis=0), 1)[:, None, None]
         common, cores = _common_core(cores, shared.communities, int(coverage.any(axis=1).sum()))
         shift = Tucker(common[None], *shared.communities.frame) if shared.communities else None
@@ -72,7 +78,7 @@ class Learner(NamedTuple):
         learned, edges = shared._replace(patterns=patterns), fit.edges
 
         freedom = fit.freedom + days.freedom + cores.freedom
-        spare = max(1 - freedom / errors.n, 0.1)
+        spare = max(1 - freedom / errors.n, _LEAST_SPARE)
         learned = learned._replace(noise=_learn_noise(shared.noise, errors, spare, shared.units))
         if shared.communities:
             # MacKay's update, which settles in far fewer steps than EM's.

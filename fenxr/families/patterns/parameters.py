@@ -5,13 +5,11 @@ flows = typical + U (V - mean V)  +  S * (B x1 Phi x2 Phi x3 G)  +  noise
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fenxr.families.patterns.dynamics import Dynamics
-from fenxr.numerics.census import Census
 from fenxr.numerics.passes import Array
 from fenxr.numerics.tensor import Frame, expand
 from fenxr.numerics.units import Units
@@ -23,6 +21,8 @@ _REACH = 0.8
 # A fit states this share of the noise that it measures: priors that are learned from a factorised
 # posterior shrink too hard. Intervals are calibrated on held-out errors, and do not depend on it.
 TEMPERING = 0.85
+# An entry, or a mean of entries, within this factor of its edge's size is in keeping with it.
+BORNE_OUT = 3
 
 
 class Edges(NamedTuple):
@@ -94,17 +94,6 @@ class Shared(NamedTuple):
 class Parameters(NamedTuple):
     shared: Shared
     edges: Edges
-
-
-def units_of(census: Census) -> Units:
-    mean, square = census.total / census.n_observed, census.energy / census.n_observed
-    deviation = math.sqrt(max(square - mean**2, 0.0))
-    if abs(mean) > 10 * deviation:
-        # Readings around a large offset. The spread is floored where the sums stop resolving it.
-        return Units(mean, max(deviation, 1e-4 * abs(mean)), census.minimum >= 0)
-    if census.minimum >= 0:
-        return Units(0.0, mean or 1.0, True)
-    return Units(0.0, math.sqrt(square))
 
 
 def pattern_part(change: Array, edges: Edges, dtype: np.dtype) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fenxr.families.patterns.expectation import EdgeSums, count_seen, edge_sums, group_length
 from fenxr.families.patterns.loading_prior import loading_scale
-from fenxr.families.patterns.parameters import Edges, Noise, noise_level
+from fenxr.families.patterns.parameters import BORNE_OUT, Edges, Noise, noise_level
 from fenxr.numerics.passes import Array, Data, Pieces, Span, per_day, per_row
 from fenxr.numerics.tensor import zero_gaps
 from fenxr.numerics.units import Observed, Units, observe
@@ -21,22 +21,46 @@ class Sketch(NamedTuple):
     noise: Noise
 
 
-def without_outliers(data: Data, edges: Edges, units: Units) -> Data:
+class CurveSums(NamedTuple):
+    total: Array  # (origin, destination, time)
+    count: Array
+    magnitude: Array  # (origin, destination)
+    squares: Array
+
+    @classmethod
+    def of(cls, data: Data, units: Units) -> CurveSums:
+        sums = data.derive(observe, units, np.float32).total(_curve_sums)
+        return cls._make(part.join() for part in sums)
+
+    def sizes(self) -> Array:
+        """Return each edge's mean magnitude, drawn towards what its nodes suggest.
+
+        The nodes count for one entry, or for less where an entry is the better guide.
+        """
+        magnitude, seen = self.magnitude, self.count.sum(axis=2)
+        overall = magnitude.sum() / seen.sum() or 1.0
+        origins, destinations = (
+            (magnitude.sum(axis) + overall) / (seen.sum(axis) + 1) for axis in (1, 0)
+        )
+        guess, own = np.outer(origins, destinations) / overall, magnitude / np.maximum(seen, 1)
+        within = np.sum((self.squares - magnitude * own) / np.maximum(seen - 1, 1))
+        between = np.sum((own - guess) ** 2 * (seen > 1))
+        say = max(float(within / between), 1e-4) if between > max(within, 0) else 1.0
+        return (magnitude + say * guess) / (seen + say)
+
+
+def without_outliers(data: Data, units: Units) -> Data:
     """Hide entries so far from their edge's size that a first pattern would be spent on them."""
-    total, count = data.total(_spread, per_row(edges), units)
-    return data.derive(_hide_far, per_row(edges), units, _outlier_limit(data) * total / count)
+    sums = CurveSums.of(data, units)
+    size = per_row(sums.sizes())
+    total, count = data.total(_spread, size, units)
+    return data.derive(_hide_far, size, per_row(sums), units, _outlier_limit(data) * total / count)
 
 
 def mean_curves(data: Data, absent: Array, units: Units, rank: int) -> Edges:
     """Return each edge's size and mean curve, drawn towards what its nodes and the hour suggest."""
-    observed = data.derive(observe, units, np.float32)
-    total, magnitude, count = (part.join() for part in observed.total(_curve_sums))
-    seen = count.sum(axis=2)
-    overall = magnitude.sum() / seen.sum() or 1.0
-    origins, destinations = (
-        (magnitude.sum(axis) + overall) / (seen.sum(axis) + 1) for axis in (1, 0)
-    )
-    size = (magnitude + np.outer(origins, destinations) / overall) / (seen + 1)
+    sums = CurveSums.of(data, units)
+    total, count, size = sums.total, sums.count, sums.sizes()
     exposure = np.einsum("ij,ijt->t", size, count)
     profile = total.sum(axis=(0, 1)) / np.where(exposure > 0, exposure, 1)
     total += size[..., None] * profile
@@ -78,22 +102,36 @@ def _outlier_limit(data: Data) -> float:
     return max(float(np.sqrt(np.prod(data.shape))), 100.0)
 
 
-def _distance(block: Array, edges: Edges, units: Units) -> Array:
-    return ((block - units.centre) / units.unit) ** 2 / (edges.size[..., None] + 1) ** 1.5
+def _distance(block: Array, size: Array, units: Units) -> Array:
+    return ((block - units.centre) / units.unit) ** 2 / (size[..., None] + 1) ** 1.5
 
 
-def _spread(block: Array, span: Span, edges: Edges, units: Units) -> tuple[float, int]:
-    total = zero_gaps(_distance(block, edges, units), in_place=True).sum()
+def _spread(block: Array, span: Span, size: Array, units: Units) -> tuple[float, int]:
+    total = zero_gaps(_distance(block, size, units), in_place=True).sum()
     return float(total), int(np.count_nonzero(block == block))
 
 
-def _hide_far(block: Array, span: Span, edges: Edges, units: Units, limit: float) -> Array:
-    far = _distance(block, edges, units) > limit
-    return np.where(far, np.nan, block) if far.any() else block
+def _hide_far(
+    block: Array, span: Span, size: Array, sums: CurveSums, units: Units, limit: float
+) -> Array:
+    far = _distance(block, size, units) > limit
+    if not far.any():
+        return block
+    # An entry that its edge's others bear out is only large. Hidden, it would leave the edge
+    # with a small size, against which all of its entries would be outliers for good.
+    where, value = np.nonzero(far)[1:], (block[far] - units.centre) / units.unit
+    edge, large = where[:2], np.abs(value)
+    in_slot = np.abs(sums.total[where] - value), sums.count[where] - 1
+    on_edge = sums.magnitude[edge] - large, sums.count[edge].sum(axis=1) - 1
+    usual = np.maximum(*(total / np.maximum(count, 1) for total, count in (in_slot, on_edge)))
+    far[far] = (large > BORNE_OUT * usual) & (on_edge[1] > 0)
+    return np.where(far, np.nan, block)
 
 
 def _curve_sums(block: Observed, span: Span) -> tuple[Pieces, ...]:
-    sums = block.values.sum(axis=0), np.abs(block.values).sum(axis=(0, 3)), block.seen.sum(axis=0)
+    values, seen = block
+    by_edge = np.abs(values).sum(axis=(0, 3)), np.vecdot(values, values).sum(axis=0)
+    sums = values.sum(axis=0), seen.sum(axis=0), *by_edge
     return tuple(Pieces.at(span.rows, part) for part in sums)
 
 
