@@ -15,7 +15,8 @@ def choose(bench: Trials, families: list[Family]) -> Choice:
     for family in families:
         bench.family = family.name
         rival = winners[-1][1] if winners else None
-        if (trial := family.search(bench, rival)) and (rival is None or trial.beats(rival)):
+        trial = family.search(bench, rival)
+        if trial and (rival is None or family.wins(bench, trial, rival)):
             winners = [(family, trial)]
     ((family, best),) = winners
     keys, errors = list(bench.errors), np.array(list(bench.errors.values()))

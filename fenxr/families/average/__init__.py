@@ -1,0 +1,1 @@
+"""The simple averages, to which every other Gaussian model must be preferable."""
