@@ -41,13 +41,15 @@ class _Union:
             )
         own = [part.indexes["origin"].astype(str) for part in (earlier, new)]
         nodes = node_index(list({*own[0], *own[1]})).sort_values()
-        days = pd.date_range(min(had[0], has[0]), max(had[-1], has[-1]), unit="ns")
+        days = pd.date_range(min(had.min(), has[0]), max(had.max(), has[-1]), unit="ns")
         #: For each part, the place of each of its nodes.
         self.places = [nodes.astype(str).get_indexer(labels) for labels in own]
         self.observed = days.isin(had.difference(_unobserved(earlier)).union(has))
         self.shape = len(days), len(nodes), len(nodes), new.sizes["time"]
         self._parts = np.select([days.isin(has), days.isin(had)], [1, 0], _NEITHER)
-        self._firsts = [days.get_loc(part.indexes["day"][0]) for part in (earlier, new)]
+        # Each day's place in its part. Another tool may have taken days out of a dense store.
+        at = [part.indexes["day"].get_indexer(days) for part in (earlier, new)]
+        self._own = np.select([self._parts == 0, self._parts == 1], at, np.arange(len(days)))
         self.coords: dict[str, Any] = {
             "day": ("day", days.to_numpy(), earlier["day"].attrs),
             **dict.fromkeys(("origin", "destination"), nodes.to_numpy()),
@@ -62,11 +64,10 @@ class _Union:
 
     def runs(self, days: slice = slice(None)) -> Iterator[tuple[int, slice]]:
         """Yield the part that each run of days comes from, and which of its days they are."""
-        start, stop, _ = days.indices(len(self._parts))
-        cuts = start + 1 + np.flatnonzero(np.diff(self._parts[days]))
-        for low, high in pairwise([start, *cuts.tolist(), stop]):
-            first = self._firsts[part := self._parts[low]]
-            yield part, slice(low - first, high - first)
+        parts, own = self._parts[days], self._own[days]
+        cuts = 1 + np.flatnonzero((np.diff(parts) != 0) | (np.diff(own) != 1))
+        for low, high in pairwise([0, *cuts.tolist(), len(own)]):
+            yield int(parts[low]), slice(int(own[low]), int(own[high - 1]) + 1)
 
 
 def joined_sparse(earlier: SparseFlows, new: SparseFlows, options: Options) -> SparseFlows:
