@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import uuid
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import dask.array as da
@@ -13,6 +13,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 
 from fenxr.execution.cluster import Post
+from fenxr.execution.layers import OnDemand
 from fenxr.execution.scheduling import many_passes
 from fenxr.execution.tasks import Call, map_tile, sum_tile
 from fenxr.execution.tiles import Graph, Tiles
@@ -75,11 +76,13 @@ def map_tiles(
     layer: Graph = {}
     operands = tiles.operands(layer, [*tiles.steps, Call(kernel, args)], token, Post())
     for (i, j), operand in zip(np.ndindex(len(days), len(rows)), operands, strict=True):
-        near = range(i * days[0] // length, (i * days[0] + days[i] - 1) // length + 1)
-        own = [List(*(TaskRef((x.name, at, *[0] * (x.ndim - 1))) for at in near)) for x in parts]
+        if j == 0:
+            near = range(i * days[0] // length, (i * days[0] + days[i] - 1) // length + 1)
+            refs = ([TaskRef((x.name, at, *[0] * (x.ndim - 1))) for at in near] for x in parts)
+            own = List(*(List(*some) for some in refs))
         key = name, i, j, 0, 0
-        layer[key] = Task(key, _map_tile, *operand, form, List(*own), near.start * length)
-    graph = HighLevelGraph.from_collections(name, layer, parts + _sources(tiles))
+        layer[key] = partial(Task, key, _map_tile, *operand, form, own, near.start * length)
+    graph = HighLevelGraph.from_collections(name, OnDemand(layer), parts + _sources(tiles))
     chunks = (days, rows, (tiles.shape[2],), (slots,))
     return da.Array(graph, name, chunks, meta=np.empty((0,) * 4, tiles.dtype))
 

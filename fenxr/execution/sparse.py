@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import math
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
+import dask
 import dask.array as da
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task, TaskRef
+from distributed import futures_of
 
 from fenxr.execution.cluster import Post
+from fenxr.execution.layers import OnDemand
 from fenxr.execution.scheduling import in_threads
 from fenxr.execution.tasks import Call, sum_tile
 from fenxr.execution.tiles import Graph, Tiles
-from fenxr.execution.tiling import runs, sparse_tile_days, tile_shape
+from fenxr.execution.tiling import CACHE_BYTES, runs, sparse_tile_days, tile_shape
 from fenxr.numerics.cells import Cells
 from fenxr.numerics.passes import Array, Span
 
@@ -55,6 +60,9 @@ class SparseTiles(Tiles):
             if not sources:
                 layer[name, i] = DataNode((name, i), layer[name, i]())
         array = _objects(name, layer, sources)
+        # Fused with their reading, chunks are freed as soon as their smaller `Cells` are made.
+        if sources and not futures_of(array):
+            (array,) = dask.optimize(array)
         reads = dict(array.__dask_graph__())
         return cls(array, spans, reads, list(layer), whole=shape, kind=dtype, resident=not sources)
 
@@ -69,6 +77,11 @@ class SparseTiles(Tiles):
     @property
     def whole_days(self) -> bool:
         return True
+
+    @property
+    def _is_large(self) -> bool:
+        """The number of cells is not known here, but those that are few have been kept."""
+        return not self.resident and self.cost > 0 and math.prod(self.shape) > CACHE_BYTES
 
     def keep(self) -> SparseTiles:
         """Return the cells in memory, here or on the cluster. The caller knows that they fit."""
@@ -96,11 +109,16 @@ class SparseTiles(Tiles):
             tile, start = divmod(run.start, self.spans[0].days.stop)
             own, cells = slice(start, start + run.stop - run.start), TaskRef((source.name, tile))
             for j, strip in enumerate(cuts[1]):
-                layer[name, i, j, 0, 0] = Task((name, i, j, 0, 0), Cells.dense, cells, own, strip)
+                key = name, i, j, 0, 0
+                layer[key] = partial(Task, key, Cells.dense, cells, own, strip)
         chunks = (*(tuple(c.stop - c.start for c in cut) for cut in cuts), *self.shape[2:])
-        graph = HighLevelGraph.from_collections(name, layer, [source])
+        graph = HighLevelGraph.from_collections(name, OnDemand(layer), [source])
         array = da.Array(graph, name, chunks, shape=self.shape, meta=np.empty((0,) * 4, self.dtype))
-        return replace(Tiles.of(array), meter=self.meter, cost=self.cost)
+        if len(cuts[1]) == 1:
+            return replace(Tiles.of(array), meter=self.meter, cost=self.cost)
+        # Strips are tiles as they are, and optimising them would make every task.
+        spans = [Span(run, strip) for run in cuts[0] for strip in cuts[1]]
+        return Tiles(array, spans, cast(Graph, graph), list(layer), None, self.meter, self.cost)
 
     def _select(self, wanted: list[slice]) -> SparseTiles:
         """Return these runs of days, one after another, with the steps carried out."""

@@ -15,6 +15,8 @@ from fenxr.families.counts.shares import Shares
 from fenxr.numerics.cells import Cells
 from fenxr.numerics.passes import Array, Data, Span, per_day
 
+_BLOCK_EDGES = 2**11
+
 
 class Slots(NamedTuple):
     """Each busy edge's trips in each slot, and those expected at a rate of 1."""
@@ -77,8 +79,10 @@ def _slots(block: Cells, span: Span, shares: Shares, days: Days) -> Slots:
         return sums
 
     trips, holes = (np.flatnonzero((busy >= 0) & kind) for kind in (known, ~known))
-    gaps = unit_rates(block.only(holes), shares, days, np.ones(len(holes)))[0]
-    expected = less(_expected(block, shares, days), by_slot(holes, gaps))
+    expected = _expected(block, shares, days)
+    if len(holes):
+        gaps = unit_rates(block.only(holes), shares, days, np.ones(len(holes)))[0]
+        expected = less(expected, by_slot(holes, gaps))
     return Slots(by_slot(trips, block.values[trips]), expected)
 
 
@@ -92,8 +96,10 @@ def _expected(block: Cells, shares: Shares, days: Days) -> Array:
     weights = both[simple]
     for mask, end in masks:
         weights *= block.spread(mask)[simple, :, 0][:, end]
-    parts = np.multiply(weights.T[:, :, None], shares.own[:, None], order="C")
-    expected = np.tensordot(parts, volumes[simple], ((1, 2), (0, 2)))
+    expected = np.empty((len(origin), block.shape[3]), np.float32)
+    for some in (slice(at, at + _BLOCK_EDGES) for at in range(0, len(origin), _BLOCK_EDGES)):
+        parts = np.multiply(weights.T[some, :, None], shares.own[some, None], order="C")
+        expected[some] = np.tensordot(parts, volumes[simple], ((1, 2), (0, 2)))
     for day in np.flatnonzero(~simple):
         unit = shares.own * both[day, :, None] @ volumes[day].T
         for mask, end in masks:
