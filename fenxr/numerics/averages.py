@@ -28,7 +28,7 @@ class WeekSums(NamedTuple):
 
     def pooled(self, detail: int) -> WeekSums:
         axes = POOLED[detail]
-        return self._make(x.sum(axis=axes, keepdims=True) for x in self) if axes else self
+        return WeekSums._make(x.sum(axis=axes, keepdims=True) for x in self) if axes else self
 
     def means(self, detail: int, unseen: Array | float) -> Array:
         """Return an average. Where nothing was seen, a coarser one stands in, and then `unseen`."""

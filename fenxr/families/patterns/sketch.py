@@ -23,7 +23,7 @@ class Sketch(NamedTuple):
 
 class CurveSums(NamedTuple):
     total: Array  # (origin, destination, time)
-    count: Array
+    entries: Array
     magnitude: Array  # (origin, destination)
     squares: Array
 
@@ -37,7 +37,7 @@ class CurveSums(NamedTuple):
 
         The nodes count for one entry, or for less where an entry is the better guide.
         """
-        magnitude, seen = self.magnitude, self.count.sum(axis=2)
+        magnitude, seen = self.magnitude, self.entries.sum(axis=2)
         overall = magnitude.sum() / seen.sum() or 1.0
         origins, destinations = (
             (magnitude.sum(axis) + overall) / (seen.sum(axis) + 1) for axis in (1, 0)
@@ -60,7 +60,7 @@ def without_outliers(data: Data, units: Units) -> Data:
 def mean_curves(data: Data, absent: Array, units: Units, rank: int) -> Edges:
     """Return each edge's size and mean curve, drawn towards what its nodes and the hour suggest."""
     sums = CurveSums.of(data, units)
-    total, count, size = sums.total, sums.count, sums.sizes()
+    total, count, size = sums.total, sums.entries, sums.sizes()
     exposure = np.einsum("ij,ijt->t", size, count)
     profile = total.sum(axis=(0, 1)) / np.where(exposure > 0, exposure, 1)
     total += size[..., None] * profile
@@ -121,8 +121,8 @@ def _hide_far(
     # with a small size, against which all of its entries would be outliers for good.
     where, value = np.nonzero(far)[1:], (block[far] - units.centre) / units.unit
     edge, large = where[:2], np.abs(value)
-    in_slot = np.abs(sums.total[where] - value), sums.count[where] - 1
-    on_edge = sums.magnitude[edge] - large, sums.count[edge].sum(axis=1) - 1
+    in_slot = np.abs(sums.total[where] - value), sums.entries[where] - 1
+    on_edge = sums.magnitude[edge] - large, sums.entries[edge].sum(axis=1) - 1
     usual = np.maximum(*(total / np.maximum(count, 1) for total, count in (in_slot, on_edge)))
     far[far] = (large > BORNE_OUT * usual) & (on_edge[1] > 0)
     return np.where(far, np.nan, block)
