@@ -20,7 +20,7 @@ def test_the_packages_names():
         *("FEN", "ConvergenceWarning", "datasets", "fit", "from_records"),
         *("holdout", "load", "open_flows", "select", "simulate"),
     }
-    assert set(fenxr.datasets.__all__) == {"bengaluru", "bengaluru_file", "metro"}
+    assert set(fenxr.datasets.__all__) == {"bengaluru", "bengaluru_file", "bikeshare", "metro"}
     assert public(xr.DataArray(0).fen) == {"fit", "shosvd"}
     assert set(main.commands) == {"demo", "fit", "impute", "info", "ingest", "report"}
 

@@ -12,6 +12,7 @@ import xarray as xr
 from dask import delayed
 
 from fenxr.execution.scheduling import compute_locally
+from fenxr.findings.coverage import observed_entries, with_gaps
 from fenxr.labels.axes import some
 from fenxr.labels.inputs import naming_unreadable_days, sparse_fill
 from fenxr.labels.layout import ROLES, Layout
@@ -28,6 +29,7 @@ def of_model(model: FEN) -> Facts:
     return {
         **of_layout(layout_of(model)),
         "observed_share": _number(observed_share(model)),
+        "likelihood": model.likelihood,
         "plain": bool(model.plain),
         "n_communities": model.n_communities,
         "n_basis": model.n_basis,
@@ -39,6 +41,7 @@ def of_model(model: FEN) -> Facts:
         "passes": _number(history.passes[-1]),
         "objective": _number(history.objective[-1]),
         "held_out_error": _number(chosen.get("error", math.nan)),
+        "error_measure": None if tried is None else tried.attrs["measure"],
         "average_error": _number(chosen.get("average_error", math.nan)),
     }
 
@@ -48,14 +51,14 @@ def of_flows(flows: xr.DataArray, dims: Mapping[str, Hashable] | None) -> Facts:
     layout = Layout.of(flows, dims)
     if (fill := sparse_fill(flows)) is None:
         with naming_unreadable_days(flows, layout):
-            flows = tiled(flows, [layout.names[role] for role in ROLES])
+            flows = with_gaps(tiled(flows, [layout.names[role] for role in ROLES]), layout)
             count, total = compute_locally(flows.count(), flows.sum(dtype="float64"))
     else:
         tiles = compute_locally(*map(delayed(_cells), flows.data.to_delayed().ravel()))
         count, total = map(sum, zip(*tiles, strict=True))
         if fill == 0:
-            edges = len(layout.nodes) ** 2 - int(flows.coords.get("absent", np.False_).sum())
-            count = int(flows["observed"].sum()) * edges * len(layout.times)
+            share = 1 - int(flows.coords.get("absent", np.False_).sum()) / len(layout.nodes) ** 2
+            count = round(observed_entries(flows, layout).sum() * share)
     return {
         "variable": flows.name,
         "dtype": flows.dtype.name,

@@ -15,9 +15,10 @@ from fenxr.cli.console import Command, print_json, say
 from fenxr.cli.options import Given
 from fenxr.cli.paths import keep_apart
 from fenxr.cli.sources import Data
+from fenxr.findings.coverage import observed_entries, with_gaps
 from fenxr.labels.attrs import revived
-from fenxr.labels.inputs import densified, naming_unreadable_days, sparse_fill
-from fenxr.labels.layout import ROLES, Layout
+from fenxr.labels.inputs import naming_unreadable_days, sparse_fill
+from fenxr.labels.layout import ROLES, Layout, is_observed
 from fenxr.model.description import layout_of
 from fenxr.store import export
 from fenxr.store.flows import write_flows
@@ -26,6 +27,8 @@ from fenxr.store.target import Target
 
 #: The options that say how records map onto a model's slots. Those that pick days are not here.
 _INHERITED = ("freq", "kind", "day_start", "hours", "tz")
+# A table of more rows than this takes hours to write, and nearly all of them are zeros.
+_MOST_ROWS = 10**9
 
 
 @click.command(cls=Command)
@@ -70,8 +73,10 @@ def impute(
         if to_zarr:
             place.check_output(out)
         with opened_for(model, data, place) as flows:
-            names = Layout.of(flows, None, layout_of(model)).names
-            dims = [names[role] for role in ROLES]
+            layout = Layout.of(flows, None, layout_of(model))
+            dims = [layout.names[role] for role in ROLES]
+            if sparse_fill(flows) == 0:
+                flows = _worth_writing(flows, layout, only_filled, to_zarr)
             say(f"Filling {flows.size:,} entries")
             result = _imputed(model, export.tiled(flows, dims), level)
             if to_zarr:
@@ -86,6 +91,25 @@ def impute(
     say(f"Wrote {out}: {entries:,} values, of which {filled:,} were filled.")
     if as_json:
         print_json({"out": out, "values": entries, "filled": filled, "level": level})
+
+
+def _worth_writing(
+    flows: xr.DataArray, layout: Layout, only_filled: bool, to_zarr: bool
+) -> xr.DataArray:
+    """Return the days of sparse flows that the output needs, and say how large it will be."""
+    rows, advice = flows.size, "Pass --only-filled, or write a .zarr."
+    if only_filled:
+        gaps = flows.size // len(layout.days) - observed_entries(flows, layout).sum(axis=1)
+        rows, advice = int(gaps.sum()), "Give fewer days, or write a .zarr."
+        if layout.has_days and not gaps.all():
+            flows = flows.isel({layout.names["day"]: gaps.nonzero()[0] if rows else [0]})
+    else:
+        say("The output is dense: it has every entry of these sparse flows, zeros too.")
+    if rows > _MOST_ROWS and not to_zarr:
+        raise click.UsageError(
+            f"The table would have {rows:,} rows, nearly all next to 0. {advice}"
+        )
+    return flows
 
 
 def _like_training(data: Data, layout: Layout) -> Data:
@@ -125,13 +149,10 @@ def opened_for(model: fenxr.FEN, data: Data, place: cluster.Place) -> Iterator[x
 
 def _imputed(model: fenxr.FEN, flows: xr.DataArray, level: float | None) -> xr.Dataset:
     values = model.impute(flows)
-    if sparse_fill(flows) == 0:
-        filled = values.notnull() & ~flows["observed"].variable
-        if "absent" in flows.coords:
-            values = values.where(filled | ~flows["absent"].variable)
-    else:
-        filled = densified(flows, Layout.of(flows, None, layout_of(model))).isnull()
-        filled = filled & values.notnull()
+    gaps = with_gaps(flows, Layout.of(flows, None, layout_of(model))).isnull()
+    filled = values.notnull() & gaps.variable
+    if sparse_fill(flows) == 0 and "absent" in flows.coords:
+        values = values.where(filled | ~flows["absent"].variable)
     added = {"filled": filled.drop_attrs(deep=False)}
     if level is not None:
         bounds = model.interval(flows, level)
@@ -142,5 +163,6 @@ def _imputed(model: fenxr.FEN, flows: xr.DataArray, level: float | None) -> xr.D
     if taken := [name for name in added if name in flows.coords or name in flows.dims]:
         raise ValueError(f"The data have a coordinate {taken[0]!r}, as the output does. Rename it.")
     result = xr.Dataset({"flows" if flows.name in added else flows.name: values, **added})
-    # `filled` says as much, and this coordinate would hide the filled days from a later fit.
-    return result.drop_vars("observed", errors="ignore") if sparse_fill(flows) == 0 else result
+    # `filled` says as much, and these coordinates would hide the filled days from a later fit.
+    marks = {n: c for n, c in flows.coords.items() if is_observed(n, c)}
+    return result.drop_vars([n for n, c in marks.items() if sparse_fill(flows) == 0 or not c.all()])

@@ -170,6 +170,11 @@ fitting = group(
     _option("--n-basis", "N|auto", "The number of basis curves.", _rank),
     _option("--n-patterns", "N|auto", "The number of free edge patterns.", _rank),
     _option("--smoothing", "A[,A...]|auto", "The penalty on all curves, or each.", _smoothing),
+    click.option(
+        "--likelihood",
+        type=click.Choice(["auto", "gaussian", "poisson"]),
+        help="Squared error, or that of counts. By default it is chosen from the data.",
+    ),
     click.option("--plain", is_flag=True, help="Fit exactly the paper's model."),
     click.option(
         "--absent",

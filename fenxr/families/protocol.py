@@ -39,7 +39,7 @@ class Model(ABC):
 
     #: For each array of the scores, its name in `transform` and its dimensions after the day.
     score_names: ClassVar[dict[str, tuple[str, ...]]]
-    #: Whether it reads `Cells`, and has `sums` that need no dense block.
+    #: Whether it reads `Cells`, and has sums (`sums` to `margins`) that need no dense block.
     sparse: ClassVar[bool] = False
     absent: Array  # (origin, destination): edges that do not exist
     units: Units
@@ -112,6 +112,27 @@ class Model(ABC):
         whole = slice(0, cells.shape[0]), slice(0, cells.shape[1])
         flows = self.expand(scores, whole[1], cells.dtype)
         return flows[tuple(cells.where)], float(flows[np.isfinite(cells.dense(*whole))].sum())
+
+    def over_days(self, scores: Scores, rows: slice, slots: Array) -> Array:
+        """Return all days' expected flows summed with (group, time) weights, the group last."""
+        flows = zero_gaps(self.flows(scores, rows, slots.dtype), in_place=True)
+        return flows.sum(axis=0) @ slots.T
+
+    def on_edges(self, scores: Scores, origin: Array, destination: Array) -> Array:
+        """Return the expected (day, edge, time) flows of some edges."""
+        flows = self.flows(scores, slice(0, len(self.absent)), scores[0].dtype)
+        return zero_gaps(flows[:, origin, destination])
+
+    def margins(self, cells: Cells, scores: Scores) -> tuple[Array, Array]:
+        """Return sums of the expected flows, and of their noise, where both ends were observed.
+
+        Each is (day, 3, node, time): what leaves the node, what reaches it, and what does both.
+        """
+        flows = self.flows(scores, slice(0, cells.shape[1]), cells.dtype)
+        seen = cells.sending[:, :, None] & cells.receiving[:, None] & (flows == flows)
+        both = (x * seen for x in (zero_gaps(flows), self.noise(scores, zero_gaps(flows))))
+        sums = [np.stack([x.sum(2), x.sum(1), np.einsum("diit->dit", x)], axis=1) for x in both]
+        return sums[0], sums[1]
 
     def core(self, run: Data, scores: Scores, frame: Frame) -> Array:
         """Return the coordinates of some days' expected flows in the published `frame`."""

@@ -9,17 +9,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
 from fenxr.families.fitted import Fitted
-from fenxr.families.protocol import Model
-from fenxr.findings.fitted_flows import rendered
+from fenxr.families.protocol import Model, Scores
+from fenxr.findings import tallies
+from fenxr.findings.fitted_flows import mean_totals, rendered
+from fenxr.findings.tallies import Sums
 from fenxr.findings.usual import Calendar, Usual, usual_days
-from fenxr.numerics.census import check_finite
-from fenxr.numerics.passes import Array, Data, Pieces, Span, each, per_day, per_row
-from fenxr.numerics.tensor import zero_gaps
+from fenxr.numerics.passes import Array, Data, Pieces, each, per_day, per_row
 
 #: The score, in standard deviations, over which something deserves a look.
 UNUSUAL = 4.0
@@ -30,21 +30,9 @@ _MOST_DAYS = 56
 _LEAST_VARIATION = 0.01
 # A unit's own variation counts as much as all units' after this many days.
 _POOLING_DAYS = 10
-
-
-class Sums(NamedTuple):
-    """Sums over the observed entries of some units. The first axis is the day."""
-
-    observed: Array
-    expected: Array
-    size: Array  # of the expected values' magnitudes
-    noise: Array  # of their variances; 0 where nothing was observed
-
-    def total(self) -> Sums:
-        return each(lambda values: values.sum(axis=-1), self)
-
-    def scaled(self, factor: Array) -> Sums:
-        return self._replace(expected=_daily(self.expected, factor), size=_daily(self.size, factor))
+# Nodes are pooled until their trips tell the day's level to a fifth, but into no fewer pools than
+# leave the median untouched by a surge at two of them.
+_POOL_TRIPS, _FEWEST_POOLS = 25, 9
 
 
 @dataclass(frozen=True)
@@ -65,20 +53,35 @@ class Worst:
 def find_anomalies(
     fitted: Fitted, calendar: Calendar, data: Data, numbers: Array, by: By, limit: int
 ) -> Array:
-    """Return `Worst.rows` of `data`, whose days have these `numbers` in the calendar."""
+    """Return `Worst.rows` of `data`, whose days have these `numbers` in the calendar.
+
+    Its blocks are `Cells` if the model is sparse.
+    """
     model, days = fitted.model, fitted.seen_days
-    count = min(max(2**24 // model.absent.size, 3), _MOST_DAYS, len(days))
+    entries = 4 * math.prod(data.shape[2:]) if model.sparse else model.absent.size
+    count = min(max(2**24 // entries, 3), _MOST_DAYS, len(days))
     sample = np.sort(np.random.default_rng(0).choice(days, count, replace=False))
-    args = model, by
+    args = model, by, _watched(fitted, limit) if model.sparse and by == "edge" else None
     usual = per_day(usual_days(fitted, calendar, calendar.numbers[sample]))
-    departures = rendered(fitted, sample).by_day(_departures, usual, *args)
+    own = per_day(fitted.scores_on(sample))
+    departures = rendered(fitted, sample).by_day(_departures, usual, *args, own)
     variation = [_variation(part.join()) for part in departures]
     usual = per_day(usual_days(fitted, calendar, numbers))
     return data.by_day(_worst, usual, *args, variation, limit).rows
 
 
-def _variation(departures: Array) -> Array:
-    """Return each unit's usual relative departure, drawn towards that of all units."""
+def _watched(fitted: Fitted, limit: int) -> Array:
+    """Return the edges that are judged even on a day without a trip: all but the quietest."""
+    totals = mean_totals(fitted).ravel()
+    count = min(max(limit, int((totals >= 1).sum())), totals.size)
+    return np.sort(np.argpartition(totals, -count)[-count:])
+
+
+def _variation(departures: Array) -> tuple[Array, float]:
+    """Return each unit's usual relative departure, drawn towards that of all units, and that."""
+    # Masked medians are slow, and of rare counts most units say nothing.
+    telling = np.isfinite(departures).any(axis=0)
+    departures = departures[:, telling]
     sizes = np.ma.masked_invalid(np.abs(departures))
     # What is compared with itself departs by nothing, and says nothing.
     sizes = np.ma.masked_less(sizes, 1e-5) * 1.4826
@@ -86,55 +89,59 @@ def _variation(departures: Array) -> Array:
         # The anomalies themselves are no part of the usual variation.
         sizes = np.ma.masked_where(sizes > 1.4826 * 2.5 * np.ma.median(sizes, axis=0), sizes)
     pooled = float(np.ma.median(sizes)) if sizes.count() else 0.0
-    own, count = np.ma.filled(np.ma.median(sizes, axis=0), 0.0), sizes.count(axis=0)
-    squares = (count * own**2 + _POOLING_DAYS * pooled**2) / (count + _POOLING_DAYS)
-    return np.sqrt(squares + _LEAST_VARIATION**2)
+    squares = np.full(telling.shape, pooled**2)
+    if sizes.count():
+        own, count = np.ma.filled(np.ma.median(sizes, axis=0), 0.0), sizes.count(axis=0)
+        squares[telling] = (count * own**2 + _POOLING_DAYS * pooled**2) / (count + _POOLING_DAYS)
+    return np.sqrt(squares + _LEAST_VARIATION**2), math.hypot(pooled, _LEAST_VARIATION)
 
 
-def _views(run: Data, usual: Usual, model: Model, by: By) -> list[Sums]:
-    """Return the sums of each day, node or edge, and then of each way of dividing it."""
-    slots, node_slots, by_edge = run.total(_sums, per_row(model), usual, by == "edge")
-    nodes, factor = node_slots.total(), np.ones(run.shape[0])
-    if model.units.has_levels or (nodes.expected >= 0.9 * nodes.size).all():
-        # Parts of a day are judged given how busy most nodes were. The day itself is not.
-        ratios = np.ma.masked_invalid(
-            nodes.observed / np.where(nodes.expected > 0, nodes.expected, np.nan)
-        )
-        factor = np.ma.filled(np.ma.median(ratios, axis=1), 1.0)
-    if by == "edge":
-        return [each(Pieces.join, by_edge).scaled(factor)]
-    if by == "node":
-        return [nodes.scaled(factor), node_slots.scaled(factor)]
-    return [slots.total(), slots.scaled(factor), nodes.scaled(factor)]
+def _views(
+    run: Data, usual: Usual, model: Model, by: By, watched: Array | None, own: Scores = None
+) -> tuple[list[Sums], Array | None]:
+    """Return the sums of each day, node or edge, then of each way of dividing it; and the keys."""
+    if model.sparse:
+        tally = run.total(tallies.of_cells, model, usual, watched, own)
+    else:
+        tally = run.total(tallies.of_block, per_row(model), usual, by == "edge")
+    nodes = tally.nodes.total()
+    # Parts of a day are judged given how busy most nodes were. The day itself is not.
+    factor = _level(nodes, model)
 
-
-def _sums(
-    block: Array, span: Span, model: Model, usual: Usual, with_edges: bool
-) -> tuple[Sums, Sums, Sums | None]:
-    check_finite(block)
-    scores, unknown, _ = usual
-    expected = model.flows(scores, span.rows, block.dtype)
-    seen = (block == block) & (expected == expected)
-    excused = unknown[:, span.rows, None] | unknown[:, None]
-    expected[excused] = block[excused]
-    noise = model.noise(scores, zero_gaps(expected))
-    expected = zero_gaps(expected) * seen
-    entries = Sums(zero_gaps(block) * seen, expected, np.abs(expected), noise * seen)
-    own = np.arange(block.shape[1]), np.arange(span.rows.start, span.rows.stop)
-
-    def by_node(values: Array) -> Array:
-        sums = values.sum(axis=1, dtype=np.float64)
-        sums[:, span.rows] += values.sum(axis=2, dtype=np.float64) - values[:, own[0], own[1]]
+    def scaled(sums: Sums) -> Sums:
+        sums = sums._replace(expected=_daily(sums.expected, factor), size=_daily(sums.size, factor))
+        if model.sparse:
+            sums = sums._replace(noise=_daily(sums.noise, np.maximum(factor, 1)))
         return sums
 
-    def by_edge(values: Array) -> Pieces:
-        return Pieces({(0, span.rows.start): values.sum(axis=3, dtype=np.float64)})
+    if by == "edge":
+        return [scaled(each(Pieces.join, tally.edges))], tally.keys
+    if by == "node":
+        return [scaled(nodes), scaled(tally.nodes)], None
+    return [tally.slots.total(), scaled(tally.slots), scaled(nodes)], None
 
-    slots = each(lambda values: values.sum(axis=(1, 2), dtype=np.float64), entries)
-    return slots, each(by_node, entries), each(by_edge, entries) if with_edges else None
+
+def _level(nodes: Sums, model: Model) -> Array:
+    """Return how busy most nodes were on each day, against the usual."""
+    observed, expected = nodes[:2]
+    if not (model.units.has_levels or (expected >= 0.9 * nodes.size).all()):
+        return np.ones(len(expected))
+    if model.sparse:
+        # Most nodes may have no trip at all, so the quiet ones speak together.
+        observed, expected = np.zeros((2, *expected.shape))
+        for day, (seen, usual) in enumerate(zip(*nodes[:2], strict=True)):
+            order = np.argsort(usual, kind="stable")
+            step = min(_POOL_TRIPS * model.noise_slope, usual.sum() / _FEWEST_POOLS) or 1.0
+            pools = np.unique(usual[order].cumsum() // step, return_inverse=True)[1]
+            np.add.at(observed[day], pools, seen[order])
+            np.add.at(expected[day], pools, usual[order])
+    ratios = np.ma.masked_invalid(observed / np.where(expected > 0, expected, np.nan))
+    return np.ma.filled(np.ma.median(ratios, axis=1), 1.0)
 
 
-def _departures(run: Data, days: slice, usual: Usual, model: Model, by: By) -> tuple:
+def _departures(
+    run: Data, days: slice, usual: Usual, model: Model, by: By, watched: Array | None, own: Scores
+) -> tuple:
     def relative(sums: Sums) -> Pieces:
         # Where noise outweighs the flow, a ratio says little of how the flow varies.
         size = np.where(sums.size**2 > sums.noise, sums.size, np.nan)
@@ -142,7 +149,7 @@ def _departures(run: Data, days: slice, usual: Usual, model: Model, by: By) -> t
             days, ((sums.observed - sums.expected) / _daily(size, usual.doubt)).astype("f4")
         )
 
-    return tuple(relative(sums) for sums in _views(run, usual, model, by))
+    return tuple(relative(sums) for sums in _views(run, usual, model, by, watched, own)[0])
 
 
 def _worst(
@@ -151,13 +158,18 @@ def _worst(
     usual: Usual,
     model: Model,
     by: By,
-    variation: list[Array],
+    watched: Array | None,
+    variation: list[tuple[Array, float]],
     limit: int,
 ) -> Worst:
-    views = _views(run, usual, model, by)
+    views, keys = _views(run, usual, model, by, watched)
+    spreads = [own for own, _ in variation]
+    if keys is not None:
+        own, pooled = variation[0]
+        spreads = [np.pad(own, (0, keys.shape[1] - len(own)), constant_values=pooled)]
     whole, *parts = (
         _score(sums, spread, usual.doubt, model)
-        for sums, spread in zip(views, variation, strict=True)
+        for sums, spread in zip(views, spreads, strict=True)
     )
     candidates = [whole, *map(_highest, parts)]
     scores = np.array(candidates).reshape(len(candidates), run.shape[0], -1)
@@ -166,7 +178,8 @@ def _worst(
     if by == "day":
         # The parts were judged given the day's level, so they are evidence beside its total.
         score = np.hypot(scores[0], scores[1:].max(axis=0))
-    columns = score[at], at[0] + days.start, at[1], observed[at], expected[at]
+    units = at[1] if keys is None else keys[at]
+    columns = score[at], at[0] + days.start, units, observed[at], expected[at]
     return Worst.of(np.column_stack([*columns, scores.argmax(axis=0)[at]]), limit)
 
 

@@ -15,6 +15,7 @@ from sklearn.cluster import AgglomerativeClustering, KMeans
 from sklearn.metrics import silhouette_samples
 
 from fenxr.families.fitted import Fitted
+from fenxr.findings.structure import leading_pairs
 from fenxr.numerics.passes import Array
 
 _MOST_GROUPS = 12
@@ -70,9 +71,9 @@ def stability(model: Fitted, labels: Array, resamples: int, seed: int) -> Array:
 
 def _directions(gram: Array, count: int) -> Array:
     """Return each node's unit vector among the leading directions; the rest is mostly noise."""
-    values, vectors = np.linalg.eigh(gram)
+    values, vectors = leading_pairs(gram.astype(np.float64), count)
     values = np.where(values > 1e-6 * values[-1], values, 0)
-    points = (vectors * np.sqrt(values))[:, -count:]
+    points = vectors * np.sqrt(values)
     lengths = np.linalg.norm(points, axis=1, keepdims=True)
     return np.divide(points, lengths, np.zeros_like(points), where=lengths > 1e-6 * lengths.max())
 

@@ -2,40 +2,92 @@
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Iterator
 
+import numpy as np
+from dask.task_spec import DataNode
+
+from fenxr.execution.sparse import SparseTiles
 from fenxr.execution.tiles import Tiles
+from fenxr.execution.tiling import runs
 from fenxr.families.fitted import Fitted
 from fenxr.families.protocol import Model, Scores
+from fenxr.numerics.cells import Cells
 from fenxr.numerics.passes import Array, Pieces, Span, per_day, per_row
-from fenxr.numerics.tensor import times_destination, times_origin, zero_gaps
+
+# The most entries of the mean day that are held at once.
+_HELD_ENTRIES = 2**24
+# A sparse model sums this many days at once, with all their origins.
+_SPARSE_DAYS = 64
+_MOST_EDGES = 100_000
 
 
 def rendered(fitted: Fitted, days: Array | slice = slice(None)) -> Tiles:
-    scores, (nodes, slots) = fitted.scores_on(days), map(len, fitted.tucker.frame)
-    blank = Tiles.blank((len(scores[0]), nodes, nodes, slots), fitted.tucker.core.dtype)
-    return blank.derive(_flows, per_row(fitted.model), per_day(scores))
+    """Return the fitted flows. A sparse model's are too large, and `Cells` without trips come."""
+    scores = fitted.scores_on(days)
+    blank = _blank(fitted, scores)
+    if not fitted.model.sparse:
+        return blank.derive(_flows, per_row(fitted.model), per_day(scores))
+    seen = np.ones((blank.shape[0], 1, 1), bool)
+    empty = Cells(blank.shape, np.zeros((4, 0), np.int32), np.zeros(0, blank.dtype), seen, seen)
+    parts = [(slice(0, len(seen)), DataNode(None, empty))]
+    return SparseTiles.of_parts(parts, blank.shape, blank.dtype, [])
 
 
-def mean_flows(fitted: Fitted) -> Array:
-    """Return the (origin, destination, time) mean over the observed days, 0 on absent edges."""
-    return rendered(fitted, fitted.seen_days).total(_sum_days).join() / len(fitted.seen_days)
+def mean_slots(fitted: Fitted) -> Iterator[Array]:
+    """Yield each slot's (origin, destination) mean over the observed days, 0 on absent edges."""
+    slots = np.eye(len(fitted.tucker.curves))
+    for some in runs(slice(0, len(slots)), max(_HELD_ENTRIES // fitted.model.absent.size, 1)):
+        yield from np.moveaxis(_mean(fitted, slots[some]), 2, 0)
+
+
+def mean_totals(fitted: Fitted) -> Array:
+    """Return each edge's total on the mean observed day, 0 if it is absent."""
+    return _mean(fitted, np.ones((1, len(fitted.tucker.curves))))[..., 0]
+
+
+def notable_edges(fitted: Fitted, totals: Array) -> Array:
+    """Return which edges a table lists. Most of a large network of counts is next to nothing."""
+    listed = ~fitted.model.absent
+    if fitted.model.sparse and listed.sum() > _MOST_EDGES:
+        listed &= totals >= np.partition(totals, -_MOST_EDGES, axis=None)[-_MOST_EDGES]
+        listed &= totals * len(fitted.seen_days) >= 1
+    return listed
 
 
 def group_sums(fitted: Fitted, labels: Array) -> Array:
     """Return each day's flows between the groups of nodes that are numbered by `labels`."""
     members = (labels == np.arange(labels.max() + 1)[:, None]).astype(fitted.tucker.core.dtype)
-    return rendered(fitted).total(_sum_groups, members).join()
+    model, scores = fitted.model, fitted.scores
+    if model.sparse:
+        return rendered(fitted).total(_sum_groups, model, per_day(scores), members).join()
+    blank = _blank(fitted, scores)
+    return blank.total(_sum_groups, per_row(model), per_day(scores), members).join()
+
+
+def _blank(fitted: Fitted, scores: Scores) -> Tiles:
+    nodes, slots = map(len, fitted.tucker.frame)
+    return Tiles.blank((len(scores[0]), nodes, nodes, slots), fitted.tucker.core.dtype)
+
+
+def _mean(fitted: Fitted, slots: Array) -> Array:
+    model, days, slots = fitted.model, fitted.seen_days, slots.astype(fitted.tucker.core.dtype)
+    if model.sparse:
+        parts = (fitted.scores_on(days[some]) for some in runs(slice(0, len(days)), _SPARSE_DAYS))
+        return sum(model.over_days(scores, slice(None), slots) for scores in parts) / len(days)
+    scores = fitted.scores_on(days)
+    sums = _blank(fitted, scores).total(_sum_days, per_row(model), per_day(scores), slots)
+    return sums.join() / len(days)
 
 
 def _flows(block: Array, span: Span, model: Model, scores: Scores) -> Array:
     return model.flows(scores, span.rows, block.dtype)
 
 
-def _sum_days(block: Array, span: Span) -> Pieces:
-    return Pieces.at(span.rows, zero_gaps(block).sum(axis=0))
+def _sum_days(block: Array, span: Span, model: Model, scores: Scores, slots: Array) -> Pieces:
+    return Pieces.at(span.rows, model.over_days(scores, span.rows, slots))
 
 
-def _sum_groups(block: Array, span: Span, members: Array) -> Pieces:
-    by_origin = times_origin(zero_gaps(block), members[:, span.rows])
-    return Pieces.at(span.days, times_destination(by_origin, members))
+def _sum_groups(block: Array, span: Span, model: Model, scores: Scores, members: Array) -> Pieces:
+    sums = model.sums(scores, span.rows, members, members)
+    return Pieces.at(span.days, sums.astype(block.dtype, copy=False))

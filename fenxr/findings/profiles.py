@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fenxr.execution.sparse import view
 from fenxr.families.fitted import Fitted
+from fenxr.families.protocol import Model, Scores, score_days
 from fenxr.findings.fitted_flows import rendered
+from fenxr.findings.tallies import listed_margins, observed_margins
 from fenxr.labels.attrs import revived
 from fenxr.labels.axes import day_numbers, is_dated
-from fenxr.labels.inputs import as_tiles
-from fenxr.labels.layout import Layout
-from fenxr.numerics.passes import Array, Span, per_day
+from fenxr.labels.inputs import as_given
+from fenxr.labels.layout import Layout, is_observed
+from fenxr.numerics.cells import Cells
+from fenxr.numerics.passes import Array, Data, Pieces, Span, each, per_day
 from fenxr.numerics.tensor import zero_gaps
 
 
@@ -27,22 +33,38 @@ class Profiles(NamedTuple):
 
 
 def node_profiles(
-    fitted: Fitted, layout: Layout, filled: xr.DataArray | None, openings: pd.DataFrame
+    fitted: Fitted,
+    layout: Layout,
+    flows: xr.DataArray | None,
+    impute: Callable[[xr.DataArray], xr.DataArray],
+    openings: pd.DataFrame,
 ) -> Profiles:
-    """Return the mean days of flows whose gaps are `filled`, or else of the fit, in one pass."""
-    if filled is None:
-        at = fitted.seen_days
+    """Return the mean days of flows with their gaps filled, or else of the fit."""
+    model, own, at = fitted.model, layout, fitted.seen_days
+    if flows is None:
         data, days, kinds = rendered(fitted, at), layout.days[at], layout.kinds[at]
     else:
-        own = Layout.of(filled, None, layout)
-        data, days, kinds = as_tiles(filled, own), own.days, own.kinds
+        if not model.sparse:
+            marks = [name for name, coord in flows.coords.items() if is_observed(name, coord)]
+            flows = impute(flows).drop_vars(marks)
+        own = Layout.of(flows, None, layout)
+        data, days, kinds = view(as_given(flows, own), model.sparse), own.days, own.kinds
     parts = {"Weekday": kinds < 5, "Weekend": kinds >= 5}
     parts = {name: chosen for name, chosen in parts.items() if chosen.any()}
     if not is_dated(days):
         parts = {"Mean day" if len(days) > 1 else "The day": kinds == 0}
     is_open = _open_nodes(layout, days, openings)
     weights = np.stack(list(parts.values()), axis=1)[..., None] & is_open[:, None]
-    sums, counts = data.total(_sums, per_day(weights.astype(np.float64)))
+    if model.sparse:
+        present = _present(own if flows is not None else None, data.shape)
+        scores = per_day(fitted.scores_on(at)) if flows is None else None
+        args = per_day(weights), model, per_day(kinds), scores, present
+        sums, exists = data.by_day(_sparse_sums, *args), ~model.absent
+        partners = exists[:, present[1].any(axis=1)].sum(1), exists[present[0].any(axis=1)].sum(0)
+        entries = np.array(present) * np.array(partners)[..., None]
+        counts = weights.sum(axis=0)[:, None, :, None] * entries
+    else:
+        sums, counts = data.total(_sums, per_day(weights.astype(np.float64)))
     readings = revived(layout.coords.attrs).get("settings")
     readings = isinstance(readings, dict) and readings.get("kind") == "samples"
     summed = fitted.model.units.has_levels and not readings
@@ -58,6 +80,35 @@ def _open_nodes(layout: Layout, days: pd.Index, openings: pd.DataFrame) -> Array
     for node, turn, change in zip(nodes, turns, openings["change"], strict=True):
         is_open[:, node] &= (numbers >= turn) == (change == "opens")
     return is_open
+
+
+def _present(own: Layout | None, shape: tuple[int, ...]) -> Array:
+    """Return which of the model's origins and destinations the flows have: (2, node, time)."""
+    present = np.full((2, *shape[2:]), own is None)
+    if own is not None:
+        *ends, times = own.positions().values()
+        for mask, end in zip(present, ends, strict=True):
+            mask[np.ix_(end, times)] = True
+    return present
+
+
+def _sparse_sums(
+    run: Data, days: slice, weights: Array, model: Model, kinds: Array, own: Scores, present: Array
+) -> Array:
+    """Sum the flows that the `own` scores stand for, or else the trips with their gaps filled."""
+
+    def margins(cells: Cells, span: Span) -> Array:
+        whole = replace(cells, sending=present[:1], receiving=present[1:])
+        if own is not None:
+            return model.margins(whole, own)[0]
+        trips = listed_margins(cells, cells.values)
+        if cells.sending.all() and cells.receiving.all() and not np.isnan(cells.values).any():
+            return trips
+        scores = each(Pieces.join, score_days(run, days, model, kinds, False, None).scores)
+        gaps = model.margins(whole, scores)[0] - observed_margins(model, cells, scores)[0]
+        return trips + gaps.clip(min=0)
+
+    return np.einsum("dpn,dent->pent", weights, run.total(margins)[:, :2], dtype=np.float64)
 
 
 def _sums(block: Array, span: Span, weights: Array) -> tuple[Array, ...]:

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse.linalg
 
 from fenxr.numerics.passes import Array
 from fenxr.numerics.tensor import Frame, Tucker, rotate, signs
+
+# Of more nodes than this, only the leading eigenvectors are looked for.
+_MANY_NODES = 200
 
 
 def simple_structure(point: Tucker) -> Tucker:
@@ -36,12 +40,20 @@ def shares(core: Array) -> tuple[Array, Array]:
     return (energy.sum(axis=(1, 2)) + energy.sum(axis=(0, 2))) / 2, energy.sum(axis=(0, 1))
 
 
+def leading_pairs(matrix: Array, count: int) -> tuple[Array, Array]:
+    """Return a symmetric matrix's largest eigenvalues, ascending, and their vectors."""
+    if len(matrix) <= max(_MANY_NODES, 4 * count) or not matrix.any():
+        values, vectors = np.linalg.eigh(matrix)
+        return values[-count:], vectors[:, -count:]
+    start = np.random.default_rng(0).uniform(0.5, 1, len(matrix)).astype(matrix.dtype)
+    return scipy.sparse.linalg.eigsh(matrix, count, which="LA", v0=start, ncv=2 * count + 8)
+
+
 def eigenvector_centrality(flows: Array) -> Array:
-    """Return the (node, time) centralities of (origin, destination, time) flows, at most 1."""
-    last, result = len(flows) - 1, np.zeros(flows.shape[1:])
-    for slot in range(flows.shape[2]):
-        size = np.abs(flows[:, :, slot]).astype(np.float64)
-        if size.any():
-            vector = np.abs(scipy.linalg.eigh(size + size.T, subset_by_index=(last, last))[1][:, 0])
-            result[:, slot] = vector / vector.max()
-    return result
+    """Return the centralities of (origin, destination) flows, both ways, at most 1."""
+    size = np.abs(flows)
+    if not size.any():
+        return np.zeros(len(size))
+    both = np.add(size, size.T, dtype=np.float64 if len(size) <= _MANY_NODES else None)
+    vector = np.abs(leading_pairs(both, 1)[1][:, 0], dtype=np.float64)
+    return vector / vector.max()

@@ -14,6 +14,8 @@ from fenxr.numerics.passes import Array, each
 _WEEKLY_PEERS, _PEERS = 4, 8
 # A closed node carries less than this share of what it does when open.
 _CLOSED = 0.05
+# Idle days that are likelier than this would befall one of some thousand quiet nodes by chance.
+_CHANCE = 1e-5
 
 
 class Calendar(NamedTuple):
@@ -46,14 +48,28 @@ def find_changes(model: Fitted, numbers: Array) -> list[Change]:
             means[means > _CLOSED * means.max()] if means.any() else 0
         )
         first, end = int(active.argmax()), len(days) - int(active[::-1].argmax())
-        # A node that is idle on and off is merely quiet.
-        if end - first < 2 or active[first:end].mean() < 0.9:
+        if end - first < 2:
             continue
-        if first >= 3:
+        # A node that is idle on and off is merely quiet.
+        opens = closes = active[first:end].mean() >= 0.9
+        if model.model.sparse:
+            entries = 2 * len(model.tucker.nodes) * len(model.tucker.curves)
+            trips = (means * model.coverage[days, node])[first:end].sum() * entries
+            opens, closes = (
+                _is_no_chance(idle, active[first:end], trips / model.model.noise_slope)
+                for idle in (first, len(days) - end)
+            )
+        if opens and first >= 3:
             changes.append(Change(node, days[first], True))
-        if len(days) - end >= 3:
+        if closes and len(days) - end >= 3:
             changes.append(Change(node, days[end], False))
     return changes
+
+
+def _is_no_chance(idle: int, active: Array, trips: float) -> bool:
+    """Return whether a node of rare `trips` would not have so many `idle` days beside the rest."""
+    longest = np.diff(np.flatnonzero(active)).max() - 1
+    return bool(idle > 2 * longest and trips * np.log1p(idle / len(active)) > -np.log(_CHANCE))
 
 
 def usual_days(model: Fitted, calendar: Calendar, numbers: Array) -> Usual:

@@ -203,9 +203,8 @@ class FEN(Findings):
         from fenxr.report.page import render
 
         Target(path).check_file(overwrite)
-        openings, filled = self.openings(), None if flows is None else self.impute(flows)
-        profiles = node_profiles(self._fitted, self._layout, filled, openings)
-        del filled  # It may be as large as the flows.
+        openings = self.openings()
+        profiles = node_profiles(self._fitted, self._layout, flows, self.impute, openings)
         page = render(self._subject(), flows, openings, profiles, summary(self))
         with staged_file(path, overwrite) as file:
             file.write(page.encode(errors="replace"))

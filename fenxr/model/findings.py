@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fenxr.execution.sparse import view
 from fenxr.families.fitted import Fitted
 from fenxr.findings import fitted_flows, structure
 from fenxr.findings.anomalies import REASONS, By, find_anomalies
 from fenxr.findings.usual import Calendar, find_changes
 from fenxr.labels import tables
 from fenxr.labels.axes import day_numbers, is_dated
-from fenxr.labels.inputs import as_tiles
+from fenxr.labels.inputs import as_given
 from fenxr.labels.layout import Layout
 from fenxr.numerics.checks import whole_number
 from fenxr.numerics.passes import Array
@@ -100,8 +101,11 @@ class Findings:
 
         The dimensions are (origin_group, destination_group, time, day).
         """
+        return self._between(self.communities(n))
+
+    def _between(self, groups: xr.DataArray) -> xr.DataArray:
         layout, dims = self._layout, ("origin_group", "destination_group")
-        sums = fitted_flows.group_sums(self._fitted, self.communities(n).to_numpy())
+        sums = fitted_flows.group_sums(self._fitted, groups.to_numpy())
         array = layout.label_days(sums, (*dims, layout.names["time"])).rename("flows")
         coords = tables.time_coord(layout) | dict.fromkeys(dims, np.arange(sums.shape[1]))
         units = {key: value for key, value in layout.coords.attrs.items() if key == "units"}
@@ -112,14 +116,14 @@ class Findings:
 
         Centrality is the eigenvector centrality of each slot's flows, both ways, the highest 1.
         """
-        flows, dims = fitted_flows.mean_flows(self._fitted), ("node", self._layout.names["time"])
-        found = {
-            "outflow": flows.sum(axis=1),
-            "inflow": flows.sum(axis=0),
-            "centrality": structure.eigenvector_centrality(flows),
-        }
+        slots = [
+            (flows.sum(axis=1), flows.sum(axis=0), structure.eigenvector_centrality(flows))
+            for flows in fitted_flows.mean_slots(self._fitted)
+        ]
+        found = zip(("outflow", "inflow", "centrality"), zip(*slots, strict=True), strict=True)
+        dims = "node", self._layout.names["time"]
         coords = self._layout.node_coords() | tables.time_coord(self._layout)
-        return xr.Dataset({name: (dims, values) for name, values in found.items()}, coords)
+        return xr.Dataset({name: (dims, np.stack(values, 1)) for name, values in found}, coords)
 
     def anomalies(
         self, flows: xr.DataArray, by: By = "day", *, limit: int = 10_000
@@ -147,7 +151,8 @@ class Findings:
             raise ValueError(f"by must be 'day', 'node' or 'edge', not {by!r}.")
         layout, trained = Layout.of(flows, None, self._layout), self._layout.days
         calendar = Calendar(day_numbers(trained, trained), is_dated(trained))
-        data, numbers = as_tiles(flows, layout), day_numbers(layout.days, trained)
+        data = view(as_given(flows, layout), self._fitted.model.sparse)
+        numbers = day_numbers(layout.days, trained)
         limit = whole_number("limit", limit, 1)
         rows = find_anomalies(self._fitted, calendar, data, numbers, by, limit)
         score, day, unit, observed, expected, reason = rows.T
@@ -184,16 +189,22 @@ class Findings:
         """Return tidy tables of the "nodes", the "edges" and the "groups" of `communities`.
 
         Flows of nodes and edges are totals of the mean fitted day. Absent edges are left out.
+        Of a Poisson model with over 100,000 edges, the heaviest 100,000 are listed, less those
+        that expect under one trip in all the training days. The edges' ``attrs["share"]`` is the
+        share of the flow that is listed.
         """
-        totals, nodes = fitted_flows.mean_flows(self._fitted).sum(axis=2), self._layout.nodes
-        table = self.communities(n).to_dataframe()
-        origin, destination = np.nonzero(~self._fitted.model.absent)
+        totals, nodes = fitted_flows.mean_totals(self._fitted), self._layout.nodes
+        groups = self.communities(n)
+        table = groups.to_dataframe()
+        origin, destination = np.nonzero(listed := fitted_flows.notable_edges(self._fitted, totals))
         ends = {"origin": nodes[origin], "destination": nodes[destination]}
         table = table.assign(outflow=totals.sum(axis=1), inflow=totals.sum(axis=0))
+        edges = pd.DataFrame({**ends, "weight": totals[origin, destination]})
+        edges.attrs["share"] = 1 - float(totals[~listed].sum() / (totals.sum() or 1))
         return {
             "nodes": table.reset_index(),
-            "edges": pd.DataFrame({**ends, "weight": totals[origin, destination]}),
-            "groups": self.group_flows(n).to_dataframe().reset_index(),
+            "edges": edges,
+            "groups": self._between(groups).to_dataframe().reset_index(),
         }
 
     def to_networkx(self, n: int | None = None) -> networkx.DiGraph:

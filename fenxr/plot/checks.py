@@ -85,7 +85,8 @@ def selection(table: pd.DataFrame | None, layout: Layout, ax: Axes | None) -> Ax
             "This model's ranks were given, so there was no search to show. Leave them out of "
             "`fit` to have them chosen."
         )
-    sizes = ["n_patterns", "n_communities", "n_basis", "smoothing"]
+    sizes = ["family", "n_patterns", "n_communities", "n_basis", "smoothing"]
+    measure = table.attrs.get("measure", "squares")
     table = table.sort_values(sizes, ignore_index=True)
     errors, average = table["error"], table["average_error"].iloc[0]
     ax = canvas.single(ax, 9, canvas.rows_height(len(table)))
@@ -99,6 +100,7 @@ def selection(table: pd.DataFrame | None, layout: Layout, ax: Axes | None) -> Ax
     ax.grid(axis="y", color="0.92")
     canvas.name_rows(ax, [_trial(row) for row in table.itertuples()])
     x = scales.with_units("held-out error", layout.coords.attrs.get("units"))
+    x = x if measure == "squares" else f"held-out error (root mean {measure})"
     canvas.label(ax, "What the search tried", x)
     canvas.side_legend(ax)
     return ax
@@ -116,5 +118,9 @@ def _note(row: pd.Series, day: Any) -> str:
 
 
 def _trial(row: Any) -> str:
+    if row.family == "average":
+        return "average"
+    if row.family == "counts":
+        return f"counts: components {row.n_patterns}"
     text = f"communities {row.n_communities}, curves {row.n_basis}, smoothing {row.smoothing:.2g}"
-    return f"{text}, patterns {row.n_patterns}" if row.n_patterns else text
+    return f"{row.family}: {text}" + f", patterns {row.n_patterns}" * bool(row.n_patterns)

@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from fenxr.labels.inputs import densified
+from fenxr.findings.coverage import observed_entries, with_gaps
+from fenxr.labels.inputs import sparse_fill
 from fenxr.labels.layout import Layout
 from fenxr.plot import checks, factors, scales
 from fenxr.plot import flows as through_the_day
@@ -160,8 +161,8 @@ class Plots:
         if flows is None:
             return checks.missing(self._coverage, self._labels, ax)
         own = Layout.of(flows, None, self._labels)
-        values = own.to_canonical(flows)
-        return checks.missing(np.asarray((values == values).mean(axis=(2, 3))), own, ax)
+        entries = len(own.nodes) * len(own.times)
+        return checks.missing(observed_entries(flows, own) / entries, own, ax)
 
     def anomalies(self, flows: xr.DataArray | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         """Draw each day's anomaly score, and say what is odd about the worst.
@@ -198,9 +199,14 @@ class Plots:
         own = Layout.of(flows, None, self._labels)
         at = scales.find_day(own, day)
         # The whole day informs the fit of each edge, so edges are picked only afterwards.
-        flows = densified(flows, own).assign_coords({d: own.coords[d] for d in own.unlabelled})
-        flows = flows.isel({own.names["day"]: [at]}) if own.has_days else flows
+        flows = flows.assign_coords({d: own.coords[d] for d in own.unlabelled})
+        pick = {own.names["day"]: [at]} if own.has_days else {}
+        if sparse_fill(flows) is None:
+            flows, pick = flows.isel(pick), {}
+        # Indexing a sparse array compiles for seconds, so its day is picked from the lazy results.
+        observed = with_gaps(flows, Layout.of(flows, None, self._labels))
         fitted, bounds = self._model.reconstruct(flows), self._model.interval(flows, level)
-        arrays = {"observed": flows, "fitted": fitted, **bounds}
+        arrays = {"observed": observed, "fitted": fitted, **bounds}
+        arrays = {name: array.isel(pick) for name, array in arrays.items()}
         found = through_the_day.on_edges(arrays, origins, destinations, own)
         return found.assign_attrs(level=level, when=scales.day_title(own, at))

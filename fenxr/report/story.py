@@ -63,12 +63,20 @@ def held_out(table: pd.DataFrame | None, layout: Layout) -> Finding:
         headline = "The model does worse than a simple average. Do not rely on its fitted values."
     yardstick = "each edge's mean curve" if len(layout.days) > 1 else "each edge's mean"
     yardstick += " on weekdays or at weekends" * (len(set(layout.kinds >= 5)) > 1)
+    if (measure := table.attrs.get("measure", "squares")) == "squares":
+        what = "entries"
+        errors = f"it was off by {words.amount(error, layout)} (root mean square), against "
+        errors += words.amount(average, layout)
+    else:
+        # A deviance has no units, and its yardstick is no mean curve of an edge's own.
+        what = "trips"
+        errors = f"its error was {words.number(error)} (the root mean {measure} of an entry), "
+        errors += f"against {words.number(average)}"
+        yardstick = "each edge's mean, spread over the day as the whole network's trips are"
     return Finding(
         headline,
-        f"On entries that were held out while its settings were chosen, it was off by "
-        f"{words.amount(error, layout)} (root mean square), against "
-        f"{words.amount(average, layout)} for {yardstick}. The same entries chose the settings, "
-        "so the figure is a little hopeful.",
+        f"On {what} that were held out while its settings were chosen, {errors} for {yardstick}. "
+        f"The same {what} chose the settings, so the figure is a little hopeful.",
     )
 
 

@@ -15,6 +15,7 @@ import scipy.sparse
 from fenxr.families.counts.days import Days, Strengths, day_volumes, ratio
 from fenxr.families.counts.exposure import Network, Seen, at_ends, gaps_in, less, unit_rates
 from fenxr.families.counts.learning import DAMPING, trips_in
+from fenxr.families.counts.margins import Edges
 from fenxr.families.counts.shares import Shares
 from fenxr.families.counts.timetable import Scatter, negative_binomial
 from fenxr.families.protocol import Model
@@ -123,6 +124,17 @@ class CountModel(Model):
         total = self.network.of_nodes(scores, seen, *self.network.weights(scores, seen)).sum() / 2
         return flows, float(total - flows[cells.values != cells.values].sum())
 
+    def over_days(self, scores: Days, rows: slice, slots: Array) -> Array:
+        return self._edges.over_days(scores, slots)
+
+    def on_edges(self, scores: Days, origin: Array, destination: Array) -> Array:
+        return self._edges.on_edges(scores, origin, destination)
+
+    def margins(self, cells: Cells, scores: Days) -> tuple[Array, Array]:
+        """An edge that is not busy expects so little that its noise is in proportion to that."""
+        flows, squares = self._edges.margins(cells, scores)
+        return flows, flows * self.noise_slope + squares * self.scatter.spread
+
     def core(self, run: Data, scores: Days, frame: Frame) -> Array:
         nodes = frame.nodes.T.astype(np.float32)
         return (self.sums(scores, slice(None), nodes, nodes) @ frame.curves).astype(run.dtype)
@@ -180,6 +192,10 @@ class CountModel(Model):
         leaving, arriving = shares.by_node(busy)
         leaving += shares.sends * (rest @ shares.receives)
         return Network(self.rates, leaving, arriving + shares.receives * (rest.T @ shares.sends))
+
+    @property
+    def _edges(self) -> Edges:
+        return Edges(self.rates, self.shares, self.timetable, self._rest)
 
     @cached_property
     def _rest(self) -> Array:
