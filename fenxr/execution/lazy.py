@@ -81,7 +81,8 @@ def map_tiles(
             refs = ([TaskRef((x.name, at, *[0] * (x.ndim - 1))) for at in near] for x in parts)
             own = List(*(List(*some) for some in refs))
         key = name, i, j, 0, 0
-        layer[key] = partial(Task, key, _map_tile, *operand, form, own, near.start * length)
+        steps = [call.own_part(operand[1]) for call in tiles.steps]
+        layer[key] = partial(Task, key, _map_tile, *operand, steps, form, own, near.start * length)
     graph = HighLevelGraph.from_collections(name, OnDemand(layer), parts + _sources(tiles))
     chunks = (days, rows, (tiles.shape[2],), (slots,))
     return da.Array(graph, name, chunks, meta=np.empty((0,) * 4, tiles.dtype))
@@ -100,10 +101,17 @@ def _field(result: Any, position: int, dtype: np.dtype) -> Array:
 
 
 def _map_tile(
-    tile: Array, span: Any, shared: list[Call], form: Any, parts: list[list], start: int
+    tile: Array,
+    span: Any,
+    shared: list[Call],
+    steps: list[Call],
+    form: Any,
+    parts: list[list],
+    start: int,
 ) -> Array:
     remaining = (reduce(add, part) for part in parts)
     daily = each(lambda _: next(remaining), form)
     # Other tasks may need the same pieces, and joining empties them.
     daily = each(lambda part: Pieces(part).join() if isinstance(part, Pieces) else part, daily)
-    return map_tile(tile, span, shared, Slab(daily, "days", start))
+    calls = [*map(Call.merge, shared, steps), shared[-1]]
+    return map_tile(tile, span, calls, Slab(daily, "days", start))

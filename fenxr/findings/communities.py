@@ -32,10 +32,12 @@ class Groups(NamedTuple):
     strength: Array
 
 
-def find_groups(model: Fitted, n: int | None, days: Array | None = None) -> Groups:
+def find_groups(
+    model: Fitted, n: int | None, days: Array | None = None, sizes: Array | None = None
+) -> Groups:
     days = model.seen_days if days is None else days
     node_gram = partial(model.model.node_gram, model.scores_on(days))
-    sizes = np.sqrt(np.diag(node_gram(np.ones(len(model.tucker.nodes)))).clip(min=0))
+    sizes = _sizes(model, days) if sizes is None else sizes
     # Dividing by the root of a partner's size gives Poisson noise the same weight everywhere.
     gram = node_gram(1 / np.sqrt(sizes + (0.05 * sizes.mean() or 1.0)))
     points = _directions(gram, max(_MOST_GROUPS, n or 0))
@@ -60,13 +62,19 @@ def find_groups(model: Fitted, n: int | None, days: Array | None = None) -> Grou
 def stability(model: Fitted, labels: Array, resamples: int, seed: int) -> Array:
     """Return the share of bootstrap samples of the days in which each node keeps its label."""
     rng, days, n = np.random.default_rng(seed), model.seen_days, int(labels.max()) + 1
-    kept = np.zeros(len(labels))
+    # The sizes only weigh the partners, and on a large network they are half of the work.
+    kept, sizes = np.zeros(len(labels)), _sizes(model, days) if model.model.sparse else None
     for _ in range(resamples):
-        again = find_groups(model, n, rng.choice(days, len(days))).labels
+        again = find_groups(model, n, rng.choice(days, len(days)), sizes).labels
         overlap = np.zeros((n, n))
         np.add.at(overlap, (again, labels), 1)
         kept += linear_sum_assignment(overlap, maximize=True)[1][again] == labels
     return kept / resamples
+
+
+def _sizes(model: Fitted, days: Array) -> Array:
+    gram = model.model.node_gram(model.scores_on(days), np.ones(len(model.tucker.nodes)))
+    return np.sqrt(np.diag(gram).clip(min=0))
 
 
 def _directions(gram: Array, count: int) -> Array:

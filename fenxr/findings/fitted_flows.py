@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 from dask.task_spec import DataNode
@@ -74,7 +75,7 @@ def _mean(fitted: Fitted, slots: Array) -> Array:
     model, days, slots = fitted.model, fitted.seen_days, slots.astype(fitted.tucker.core.dtype)
     if model.sparse:
         parts = (fitted.scores_on(days[some]) for some in runs(slice(0, len(days)), _SPARSE_DAYS))
-        return sum(model.over_days(scores, slice(None), slots) for scores in parts) / len(days)
+        return reduce(np.add, (model.over_days(x, slice(None), slots) for x in parts)) / len(days)
     scores = fitted.scores_on(days)
     sums = _blank(fitted, scores).total(_sum_days, per_row(model), per_day(scores), slots)
     return sums.join() / len(days)

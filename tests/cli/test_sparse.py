@@ -1,9 +1,12 @@
+from importlib import import_module
+
 import pandas as pd
 import pytest
 import xarray as xr
 
 import fenxr
 from fenxr.records import grid
+from tests import counts
 
 
 def test_the_command_chooses_dense_or_sparse_and_says_which(shell, trips, monkeypatch):
@@ -38,3 +41,31 @@ def test_sparse_flows_are_filled_as_dense_ones_are(shell, trips, flags):
     shell.ok(f"impute m.zarr trips.csv {flags} --sparse --out filled.zarr")
     assert xr.open_zarr("filled.zarr")["filled"].sum() == tables[0]["filled"].sum()
     assert xr.open_zarr("filled.zarr").coords.get("observed", xr.DataArray(True)).all()
+
+
+def test_counts_are_fitted_described_and_reported_from_a_sparse_store(shell, trips, monkeypatch):
+    shell.ok("ingest trips.csv --freq 3h --sparse --out s.zarr")
+    facts = shell.json("fit s.zarr --likelihood poisson --out m.zarr")
+    assert (facts["likelihood"], facts["error_measure"]) == ("poisson", "squares")
+    assert shell.json("info m.zarr")["likelihood"] == "poisson"
+    shell.ok("report m.zarr s.zarr --out page.html")
+    whole = shell.json("impute m.zarr s.zarr --out all.parquet")
+    monkeypatch.setattr(import_module("fenxr.cli.impute"), "_MOST_ROWS", whole["filled"])
+    assert "--only-filled" in shell.error("impute m.zarr s.zarr --out more.parquet")
+    shell.ok("impute m.zarr s.zarr --only-filled --out gaps.parquet")
+    expected = pd.read_parquet("all.parquet").query("filled").reset_index(drop=True)
+    assert len(expected)
+    pd.testing.assert_frame_equal(pd.read_parquet("gaps.parquet"), expected)
+
+
+def test_gaps_that_a_coordinate_marks_are_counted_and_filled(shell):
+    flows = counts.drawn(counts.rates())[:2].rename("flows")
+    flows.assign_coords(observed_time=flows.time >= 3).to_zarr("marked.zarr", consolidated=False)
+    counts.model().save("m.zarr")
+    facts = shell.json("info marked.zarr")
+    assert (facts["observed_share"], facts["total"]) == (0.75, flows[..., 3:].sum())
+    shell.ok("impute m.zarr marked.zarr --out filled.zarr")
+    found = xr.open_zarr("filled.zarr")
+    assert (found["filled"] == (found.time < 3)).all()
+    assert (found["flows"][..., :3] > 0).all()
+    assert "observed_time" not in found.coords

@@ -59,6 +59,7 @@ def test_flows_of_groups_nodes_and_edges_add_up_to_the_fit(monkeypatch):
     mean = model.reconstruct().compute().mean("day")
     labels = model.communities(2).values
     assert len(set(zip(labels, np.arange(24) % 2, strict=True))) == 2
+    assert model.stability(2, resamples=2).mean() > 0.9
     between = model.group_flows(2).mean("day")[0, 1]
     np.testing.assert_allclose(between, mean[labels == 0, labels == 1].sum(axis=(0, 1)), rtol=1e-4)
     np.testing.assert_allclose(model.centrality()["inflow"], mean.sum("origin"), rtol=1e-4)
