@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -43,7 +44,10 @@ class Findings:
         # scikit-learn takes a second to import, and a worker that only fits has no use for it.
         from fenxr.findings.communities import find_groups
 
-        labels, strength = find_groups(self._fitted, None if n is None else whole_number("n", n, 1))
+        n = None if n is None else whole_number("n", n, 1)
+        if n not in self._groups:
+            self._groups[n] = find_groups(self._fitted, n)
+        labels, strength = (values.copy() for values in self._groups[n])
         return self._by_node(labels, "community").assign_coords(strength=("node", strength))
 
     def stability(
@@ -219,6 +223,11 @@ class Findings:
         edges = found["edges"].query("weight != 0")
         graph.add_weighted_edges_from(edges.itertuples(index=False, name=None))
         return graph
+
+    @cached_property
+    def _groups(self) -> dict[int | None, tuple[Array, Array]]:
+        """The groups found so far. A report asks four times, and a large network takes seconds."""
+        return {}
 
     def _by_node(self, values: Array, name: str) -> xr.DataArray:
         return xr.DataArray(values, self._layout.node_coords(), "node", name)
