@@ -20,23 +20,46 @@ from fenxr.execution.tiles import Graph, Tiles
 from fenxr.numerics.passes import Array, Pieces, Slab, add, each, leaves
 
 
-def map_days(tiles: Tiles, procedure: Callable[..., Any], *args: Any) -> Any:
-    """Return `tiles.by_day(procedure, *args)`, a tuple of `Pieces`, as one object for each tile.
+def map_days(
+    tiles: Tiles,
+    procedure: Callable[..., Any],
+    *args: Any,
+    after: Any = None,
+    near: Callable[[slice], Array] | None = None,
+) -> Any:
+    """Return `tiles.by_day(procedure, earlier, *args)`, a tuple of `Pieces`, as an object a tile.
 
-    Days that are split by rows need many passes each, which no single task can make, so those are
-    computed at once, and returned as a tuple of arrays.
+    `earlier` is None, or what an earlier call returned, `after`, on the days `near` the tile's,
+    with the first of those. Days that are split by rows need many passes each, which no single
+    task can make, so those are computed at once, and returned as a tuple of arrays.
     """
     if not tiles.whole_days:
         with many_passes():
-            return each(Pieces.join, tiles.by_day(procedure, *args))
-    token, calls = uuid.uuid4().hex, [*tiles.steps, Call(procedure, args, by_day=True)]
-    name = f"{procedure.__name__}-{token}"
+            return each(Pieces.join, tiles.by_day(procedure, after and (after, 0), *args))
+    token, calls = uuid.uuid4().hex, [*tiles.steps, Call(procedure, (None, *args), by_day=True)]
+    name, length = f"{procedure.__name__}-{token}", tiles.spans[0].days.stop
     layer: Graph = {}
     for i, (tile, span, shared) in enumerate(tiles.operands(layer, calls, token, Post())):
         own = [call.own_part(span) for call in calls]
-        layer[name, i] = Task((name, i), sum_tile, tile, span, shared, own)
-    graph = HighLevelGraph.from_collections(name, layer, _sources(tiles))
+        if near is None:
+            layer[name, i] = Task((name, i), sum_tile, tile, span, shared, own)
+        else:
+            others = np.unique(near(span.days) // length).tolist()
+            parts = List(*(TaskRef((after.name, at)) for at in others))
+            layer[name, i] = Task(
+                (name, i), _sum_after, tile, span, shared, own, parts, others[0] * length
+            )
+    graph = HighLevelGraph.from_collections(name, layer, _sources(tiles) + [after] * bool(near))
     return da.Array(graph, name, (_day_chunks(tiles),), meta=np.empty(0, object))
+
+
+def _sum_after(
+    tile: Array, span: Any, shared: list[Call], own: list[Call], parts: list, start: int
+) -> Any:
+    earlier = each(lambda pieces: Pieces(pieces).join(), reduce(add, parts)), start
+    return sum_tile(
+        tile, span, shared, [*own[:-1], own[-1]._replace(args=(earlier, *own[-1].args[1:]))]
+    )
 
 
 def as_arrays(results: Any, like: Any) -> Any:

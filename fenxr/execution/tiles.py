@@ -71,9 +71,9 @@ class Tiles:
         return cls(tiled, spans, dict(tiled.__dask_graph__()), keys, source)
 
     @classmethod
-    def blank(cls, shape: tuple[int, ...], dtype: np.dtype) -> Tiles:
+    def blank(cls, shape: tuple[int, ...], dtype: np.dtype, *, whole_days: bool = False) -> Tiles:
         """Return tiles without values, for kernels that make their own."""
-        return cls.of(cast(Array, Blank(shape, dtype)))
+        return cls.of(cast(Array, Blank(shape, dtype)), whole_days=whole_days)
 
     @property
     def shape(self) -> tuple[int, ...]:

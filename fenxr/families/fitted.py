@@ -8,6 +8,7 @@ import numpy as np
 
 from fenxr.families.choices import Ranks
 from fenxr.families.protocol import Model, Scores
+from fenxr.numerics.calendar import Calendar
 from fenxr.numerics.calibration import Calibration
 from fenxr.numerics.passes import Array, each
 from fenxr.numerics.tensor import Tucker
@@ -45,6 +46,20 @@ class Choice(NamedTuple):
     noise: Array | None = None
 
 
+class Rhythm(NamedTuple):
+    """How a model's days follow each other."""
+
+    #: The total of a day at a level of 1, and the size of an entry of its core.
+    unit: float
+    size: float
+    #: (the level, then each group of components; each likeness, then the noise)
+    variances: Array
+    sunday: float  # how much of one a holiday is
+    carry: Array  # (time,): what is left of last night's last error
+    slot_effects: Array  # of each covariate, beyond that of its mean on the day
+    days: int  # how many had been seen when this was learned
+
+
 class Fitted(NamedTuple):
     family: str
     ranks: Ranks
@@ -64,6 +79,10 @@ class Fitted(NamedTuple):
     lazy: bool
     #: Why it has its likelihood.
     reason: str | None = None
+    #: Its days in time. A model that was stored as version 1 has none of the three.
+    rhythm: Rhythm | None = None
+    calendar: Calendar | None = None
+    conditions: str | None = None  # its holidays and covariates, as JSON
 
     @property
     def seen_days(self) -> Array:

@@ -33,6 +33,9 @@ from fenxr.numerics.units import Units
 Scores = Any
 Doubt = Any
 
+#: As a model is updated, what an edge showed this many days ago counts for about a third.
+MEMORY = 60
+
 
 class Model(ABC):
     """What all days share, as a frozen dataclass. A kernel gets it cut to its block's rows."""
@@ -138,6 +141,34 @@ class Model(ABC):
         """Return the coordinates of some days' expected flows in the published `frame`."""
         return run.total(_core, per_row(self), scores, frame)
 
+    def scaled(self, scores: Scores, factors: Array) -> Scores:
+        """Return the scores of days that are so many times as busy."""
+        return each(lambda values: (values.T * factors.astype(values.dtype)).T, scores)
+
+    def ahead(self, scores: Scores) -> Scores:
+        """Return what was expected of days to come, with what only the model knows of them."""
+        return scores
+
+    def given_errors(self, scores: Scores, errors: Scores) -> Self:
+        """Return a model that knows how far these days lay from their forecasts."""
+        return self
+
+    @property
+    def guided(self) -> Self:
+        """The model for days whose prior is such a forecast."""
+        return self
+
+    def drifted(self, data: Data, scores: Scores, ages: Array) -> tuple[Self, Scores]:
+        """Return the model after some new days, and their scores in it.
+
+        `ages` are the days on which each node has been in use. Those at 0 had no say in `scores`.
+        """
+        return self, scores
+
+    def on_nodes(self, where: Array, absent: Array) -> Self:
+        """Return the model for nodes that were at these places, or are new at -1."""
+        raise ValueError(f"A model of {self.description} cannot take new nodes. Fit again.")
+
     def bounds(
         self, flows: Array, variance: Array, calibration: Calibration, level: float
     ) -> tuple[Array, Array]:
@@ -167,11 +198,17 @@ def estimate(data: Data, model: Model, kinds: Array, *, with_doubt: bool = False
 def score_days(
     run: Data, days: slice, model: Model, kinds: Array, with_doubt: bool, frame: Frame | None
 ) -> Estimate:
+    found = score_run(run, model, model.prior(kinds), with_doubt, frame)
+    return each(lambda array: Pieces.at(days, array), found)
+
+
+def score_run(
+    run: Data, model: Model, prior: Scores, with_doubt: bool, frame: Frame | None
+) -> Estimate:
     if model.absent.any():
         run = run.derive(hide_absent, per_row(model.absent))
-    scores, doubt = model.score(run, model.prior(kinds), with_doubt)
-    core = None if frame is None else model.core(run, scores, frame)
-    return each(lambda array: Pieces.at(days, array), Estimate(scores, doubt, core))
+    scores, doubt = model.score(run, prior, with_doubt)
+    return Estimate(scores, doubt, None if frame is None else model.core(run, scores, frame))
 
 
 def _core(block: Array, span: Span, model: Model, scores: Scores, frame: Frame) -> Array:

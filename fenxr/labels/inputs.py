@@ -22,15 +22,22 @@ from fenxr.execution.tiling import tile_shape
 from fenxr.labels.axes import some
 from fenxr.labels.layout import ROLES, Layout
 from fenxr.numerics.cells import Cells, position_type
-from fenxr.numerics.gaps import hide_unobserved
-from fenxr.numerics.passes import Array, per_day
+from fenxr.numerics.gaps import hide_absent, hide_unobserved
+from fenxr.numerics.passes import Array, per_day, per_row
 
 Absent = xr.DataArray | Literal["diagonal"] | Iterable[tuple[Hashable, Hashable]] | None
 
 
 def as_tiles(flows: xr.DataArray, layout: Layout) -> Tiles:
     """Return the flows as dense blocks, with NaN where they are unobserved."""
-    return view(as_given(flows, layout), sparse=False)
+    return as_dense(as_given(flows, layout), layout)
+
+
+def as_dense(tiles: Tiles, layout: Layout) -> Tiles:
+    dense = view(tiles, sparse=False)
+    # Sparse flows have no NaN on the edges that their coordinate calls absent.
+    marked = dense is not tiles and "absent" in layout.coords.coords
+    return dense.derive(hide_absent, per_row(absent_edges(None, layout))) if marked else dense
 
 
 def as_given(flows: xr.DataArray, layout: Layout) -> Tiles:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import Any
@@ -61,7 +61,7 @@ class Layout:
     ) -> Layout:
         """Describe and check `flows`. New days are matched to the nodes and times of a `model`."""
         _check_array(flows)
-        names = _names(flows, dims or {}, model)
+        names = role_names(flows, dims or {}, model)
         unlabelled = tuple(dim for dim in flows.dims if dim not in flows.indexes)
         coords = _in_memory(flows.coords.to_dataset()).assign_attrs(flows.attrs)
         coords = coords.assign_coords({dim: np.arange(flows.sizes[dim]) for dim in unlabelled})
@@ -183,10 +183,24 @@ class Layout:
                 array = array.assign_coords({dim: where}).reindex({dim: np.arange(size)})
         return array.data
 
-    def restore(self, values: Array | da.Array, times: pd.Index | None = None) -> xr.DataArray:
-        """Return canonical values with the array's own labels, or with other `times`."""
+    def restore(
+        self,
+        values: Array | da.Array,
+        times: pd.Index | None = None,
+        without: Sequence[Hashable] = (),
+    ) -> xr.DataArray:
+        """Return canonical values with the array's own labels, or with other `times`.
+
+        They have been summed over the dimensions that they are `without`.
+        """
         array = xr.DataArray(values, dims=[self.names[role] for role in ROLES], name=self.name)
         time, coords, where = self.names["time"], self.coords, self.positions()
+        # A result marks its gaps by NaN, if it has any.
+        coords = coords.drop_vars(
+            [name for name, c in coords.coords.items() if is_observed(name, c)]
+        )
+        array, coords = array.squeeze(without), coords.drop_dims(without)
+        where = {dim: places for dim, places in where.items() if dim not in without}
         if times is not None:
             del where[time]
             coords = coords.drop_dims([time]).assign_coords({time: times.rename(time)})
@@ -194,8 +208,10 @@ class Layout:
             if not np.array_equal(wanted, np.arange(array.sizes[dim])):
                 array = array.isel({dim: wanted})
         array = array if self.has_days else array.squeeze([self.names["day"]])
-        coords = coords.drop_vars([d for d in self.unlabelled if times is None or d != time])
-        array = array.transpose(*self.dims).assign_coords(coords.coords)
+        coords = coords.drop_vars(
+            [d for d in self.unlabelled if times is None or d != time], errors="ignore"
+        )
+        array = array.transpose(*self.dims, missing_dims="ignore").assign_coords(coords.coords)
         array.name = self.name
         return evenly_chunked(array.assign_attrs(self.coords.attrs))
 
@@ -307,7 +323,7 @@ def _check_array(flows: xr.DataArray) -> None:
         raise ValueError(f"Nothing is observed: {empty[0]!r} is empty. Check your selection.")
 
 
-def _names(
+def role_names(
     flows: xr.DataArray, dims: Mapping[str, Hashable], model: Layout | None
 ) -> dict[str, Hashable]:
     usage = f"`dims` maps the roles {ROLES} to your names, as in dims={{'origin': 'src'}}."

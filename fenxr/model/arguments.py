@@ -24,6 +24,12 @@ _PATTERN_BYTES = 48
 _LARGEST_PATTERNED_DAY = 2**27
 
 
+def share(level: Any) -> float:
+    if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
+        raise ValueError(f"level must be between 0 and 1, such as 0.9, not {level!r}.")
+    return float(level)
+
+
 def tolerance(tol: Any) -> float:
     if not isinstance(tol, numbers.Real) or not 0 <= float(tol) < math.inf:
         raise ValueError(f"tol is a relative change, so it must be 0 or more, not {tol!r}.")

@@ -18,15 +18,19 @@ from fenxr.execution.scheduling import in_threads
 from fenxr.execution.sparse import view
 from fenxr.execution.tiles import Tiles
 from fenxr.families.fitted import Fitted
-from fenxr.families.protocol import Estimate, Model, Scores, score_days
+from fenxr.families.protocol import Estimate, Model, Scores
 from fenxr.labels import tables
-from fenxr.labels.axes import positions, scalar_index, some
-from fenxr.labels.inputs import as_given
+from fenxr.labels.axes import day_numbers, is_dated, positions, scalar_index, some
+from fenxr.labels.conditions import Conditions, Covariates
+from fenxr.labels.inputs import as_dense, as_given
 from fenxr.labels.layout import Layout
+from fenxr.numerics.calendar import Calendar
 from fenxr.numerics.calibration import Calibration
-from fenxr.numerics.passes import Array, Span, per_day, per_row
+from fenxr.numerics.passes import Array, Span, per_row
 from fenxr.numerics.smoothing import interpolation_matrix
 from fenxr.numerics.tensor import CORE_DIMS, Frame, times_time
+from fenxr.timeline.guidance import NEIGHBOURHOOD, Scored, score_in_time
+from fenxr.timeline.past import Past
 
 X = TypeVar("X", xr.DataArray, xr.Dataset)
 
@@ -41,16 +45,32 @@ class Days:
     lazy: bool
     #: Their scores, where no flows were given to find them from.
     given: Scores = None
+    past: Past | None = None
+    calendar: Calendar | None = None
 
     @classmethod
-    def observed(cls, fit: Fitted, training: Layout, flows: xr.DataArray) -> Days:
+    def observed(
+        cls,
+        fit: Fitted,
+        training: Layout,
+        flows: xr.DataArray,
+        past: Past | None,
+        covariates: Covariates,
+    ) -> Days:
         layout = Layout.of(flows, None, training)
         tiles = as_given(flows, layout)
-        return cls(fit, layout, tiles, tiles.lazy)
+        day = layout.names["day"]
+        # Days without labels, or with another kind than the model's, have no place in its time.
+        placed = is_dated(layout.days) == is_dated(training.days) and (
+            day in layout.coords or not training.has_days
+        )
+        numbers = day_numbers(layout.days, training.days)
+        calendar = Conditions.parse(fit.conditions).calendar(layout, numbers, covariates, None)
+        return cls(fit, layout, tiles, tiles.lazy, None, past if placed else None, calendar)
 
     @classmethod
-    def trained_on(cls, fit: Fitted, layout: Layout) -> Days:
-        return cls._blank(fit, layout, fit.scores, fit.lazy)
+    def of_scores(cls, fit: Fitted, layout: Layout, scores: Scores) -> Days:
+        return cls._blank(fit, layout, scores, fit.lazy)
 
     @classmethod
     def scored(cls, fit: Fitted, training: Layout, scores: xr.Dataset) -> Days:
@@ -79,14 +99,24 @@ class Days:
 
     def estimate(self, *, with_doubt: bool = False, frame: Frame | None = None) -> Any:
         """Return what is known of the days, for `map_tiles`."""
-        if self.given is not None:
-            return Estimate(self.given)
-        args = self.fit.model, per_day(self.layout.kinds), with_doubt, frame
-        return map_days(view(self.tiles, self.fit.model.sparse), score_days, *args)
+        if self.calendar is None:
+            return Scored(Estimate(self.given))
+        tiles, numbers = view(self.tiles, self.fit.model.sparse), self.calendar.numbers
+        args = self.fit.model, self.past, self.calendar, with_doubt
+        if self.past is None or np.isin(numbers, self.past.numbers, invert=True).sum() < 2:
+            return map_days(tiles, score_in_time, *args, frame)
+
+        def near(days: slice) -> Array:
+            return np.flatnonzero(
+                (np.abs(numbers[:, None] - numbers[days]) <= NEIGHBOURHOOD).any(1)
+            )
+
+        first = map_days(tiles, score_in_time, *args, self.fit.tucker.frame)
+        return map_days(tiles, score_in_time, *args, self.fit.tucker.frame, after=first, near=near)
 
     def scores(self) -> xr.Dataset:
-        like = Estimate(self.fit.scores, core=self.fit.tucker.core)
-        found = as_arrays(self.estimate(frame=self.fit.tucker.frame), like)
+        like = Scored(Estimate(self.fit.scores, core=self.fit.tucker.core))
+        found = as_arrays(self.estimate(frame=self.fit.tucker.frame), like).estimate
         named = zip(found.scores, self.fit.model.score_names.items(), strict=True)
         arrays = [tables.by_day(found.core, self.layout)]
         arrays += [tables.by_day(values, self.layout, *names) for values, names in named]
@@ -112,7 +142,7 @@ class Days:
     def _map(self, kernel: Any, *args: Any, slots: int = 0, with_doubt: bool = False) -> da.Array:
         known, width = self.estimate(with_doubt=with_doubt), slots or self.tiles.shape[3]
         return map_tiles(
-            view(self.tiles, sparse=False), width, kernel, known, per_row(self.fit.model), *args
+            as_dense(self.tiles, self.layout), width, kernel, known, per_row(self.fit.model), *args
         )
 
     def _settled(self, result: X) -> X:
@@ -165,18 +195,20 @@ def _resampling(layout: Layout, time: Any) -> tuple[pd.Index, Array]:
     return times, interpolation_matrix(own, wanted)
 
 
-def _fitted(block: Array, span: Span, known: Estimate, model: Model, matrix: Array | None) -> Array:
-    flows = model.flows(known.scores, span.rows, block.dtype)
+def _fitted(block: Array, span: Span, known: Scored, model: Model, matrix: Array | None) -> Array:
+    flows = model.flows(known.estimate.scores, span.rows, block.dtype)
     return flows if matrix is None else times_time(flows, matrix.astype(flows.dtype))
 
 
-def _filled(block: Array, span: Span, known: Estimate, model: Model) -> Array:
-    return np.where(block == block, block, model.flows(known.scores, span.rows, block.dtype))
+def _filled(block: Array, span: Span, known: Scored, model: Model) -> Array:
+    return np.where(
+        block == block, block, model.flows(known.estimate.scores, span.rows, block.dtype)
+    )
 
 
 def _bounds(
-    block: Array, span: Span, known: Estimate, model: Model, calibration: Calibration, level: float
+    block: Array, span: Span, known: Scored, model: Model, calibration: Calibration, level: float
 ) -> Array:
-    flows = model.flows(known.scores, span.rows, block.dtype)
-    variance = model.variance(known.scores, known.doubt, flows, span.rows)
+    flows = model.flows(known.estimate.scores, span.rows, block.dtype)
+    variance = model.variance(known.estimate.scores, known.estimate.doubt, flows, span.rows)
     return np.concatenate(model.bounds(flows, variance, calibration, level), 3, dtype=block.dtype)

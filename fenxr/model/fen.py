@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import html
-import numbers
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
 from fenxr.families import FAMILIES
-from fenxr.families.fitted import Fitted
 from fenxr.findings.profiles import node_profiles
 from fenxr.labels import tables
-from fenxr.labels.layout import Layout, evenly_chunked
+from fenxr.labels.conditions import Covariates
+from fenxr.labels.layout import evenly_chunked
+from fenxr.model.arguments import share
 from fenxr.model.days import Days
 from fenxr.model.description import SETTLED, as_text, summary
 from fenxr.model.findings import Findings
+from fenxr.model.forecasting import Forecasts
 from fenxr.store import models
 from fenxr.store.commit import staged_file
 from fenxr.store.target import PathLike, Target
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from fenxr.plot.subject import Subject
 
 
-class FEN(Findings):
+class FEN(Findings, Forecasts):
     """A fitted functional-edged network model. `fenxr.fit` and `fenxr.load` return one.
 
     Methods that take `flows` accept the training days or new ones, and match nodes and times by
@@ -41,10 +42,6 @@ class FEN(Findings):
     >>> int(model.impute(flows).isnull().sum())
     0
     """
-
-    def __init__(self, fitted: Fitted, layout: Layout) -> None:
-        self._fitted = fitted
-        self._layout = layout
 
     @property
     def membership(self) -> xr.DataArray:
@@ -134,16 +131,17 @@ class FEN(Findings):
             Any times within the fitted range. Curves are straight between the fitted slots.
         """
         if flows is None:
-            return Days.trained_on(self._fitted, self._layout).fitted(time)
+            return Days.of_scores(self._fitted, self._layout, self._fitted.scores).fitted(time)
         return self._days(flows).fitted(time)
 
-    def impute(self, flows: xr.DataArray) -> xr.DataArray:
+    def impute(self, flows: xr.DataArray, *, covariates: Covariates = None) -> xr.DataArray:
         """Return `flows` with its gaps filled, and every observed value untouched.
 
         A day that is observed until noon gets a forecast of its afternoon, and a day with no
-        observation gets the typical day. Absent edges are not filled.
+        observation borrows from the days on both sides. Absent edges are not filled. Where the
+        model's `covariates` are not given, they are taken to be usual.
         """
-        days = self._days(flows)
+        days = self._days(flows, covariates)
         if flows.dtype.kind != "f" and days.layout.marks_gaps:
             return days.filled()
         if flows.dtype.kind != "f":
@@ -153,7 +151,9 @@ class FEN(Findings):
             return evenly_chunked(same.assign_attrs(labels.attrs))
         return days.filled().astype(flows.dtype, copy=False)
 
-    def interval(self, flows: xr.DataArray, level: float = 0.9) -> xr.Dataset:
+    def interval(
+        self, flows: xr.DataArray, level: float = 0.9, *, covariates: Covariates = None
+    ) -> xr.Dataset:
         """Return ``lower`` and ``upper`` bounds on what each entry would be if it were observed.
 
         Parameters
@@ -163,9 +163,7 @@ class FEN(Findings):
         level : float
             The share of hidden values that the bounds should hold.
         """
-        if not isinstance(level, numbers.Real) or not 0 < level < 1:
-            raise ValueError(f"level must be between 0 and 1, such as 0.9, not {level!r}.")
-        return self._days(flows).interval(float(level))
+        return self._days(flows, covariates).interval(share(level))
 
     def transform(self, flows: xr.DataArray) -> xr.Dataset:
         """Return each day's scores, with the rest of the model fixed.
@@ -209,8 +207,10 @@ class FEN(Findings):
         with staged_file(path, overwrite) as file:
             file.write(page.encode(errors="replace"))
 
-    def _days(self, flows: xr.DataArray) -> Days:
-        return Days.observed(self._fitted, self._layout, flows)
+    def _days(self, flows: xr.DataArray, covariates: Covariates = None) -> Days:
+        # A model that was stored without a rhythm gives the results that it gave.
+        past = self._past if self._fitted.rhythm else None
+        return Days.observed(self._fitted, self._layout, flows, past, covariates)
 
     def _subject(self) -> Subject:
         from fenxr.plot.subject import Subject

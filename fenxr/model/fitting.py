@@ -13,6 +13,7 @@ import xarray as xr
 from fenxr.execution.scheduling import many_passes
 from fenxr.families.fitted import Search
 from fenxr.labels import tables
+from fenxr.labels.conditions import Conditions, Covariates, Holidays
 from fenxr.labels.inputs import Absent, absent_edges, as_given
 from fenxr.labels.layout import Layout
 from fenxr.model.arguments import Rank, Smoothing, tolerance, wanted_ranks
@@ -41,6 +42,8 @@ def fit(
     likelihood: Literal["auto", "gaussian", "poisson"] = "auto",
     absent: Absent = None,
     dims: Mapping[str, Hashable] | None = None,
+    holidays: Holidays = None,
+    covariates: Covariates = None,
     init: FEN | None = None,
     max_iter: int = 500,
     tol: float | None = None,
@@ -72,6 +75,10 @@ def fit(
         flows' coordinate ``absent``, if they have one.
     dims : dict, optional
         Your names for the dimensions, as in ``{"origin": "src", "day": "date"}``.
+    holidays : str, list of dates, or mapping from dates to names, optional
+        A country's code, with a subdivision if you like: "US" or "US-IL".
+    covariates : pandas.DataFrame or xarray.Dataset, optional
+        Numbers by day, or by day and time, such as the weather. See `FEN.effects`.
     init : FEN, optional
         A model to start from, also one fitted on other days. Its choices stand in for "auto".
     max_iter : int
@@ -113,6 +120,8 @@ def fit(
             f"init must be a fitted model, not {type(init).__name__}. Open a saved one with "
             "`fenxr.load`."
         )
+    told = Conditions.of(holidays, covariates, layout)
+    calendar = told.calendar(layout, layout.numbers, covariates, None)
     start = None if init is None else Init.of(init._fitted, init._layout, layout, wanted)
     edges, data = absent_edges(absent, layout), as_given(flows, layout)
     labels = "\n".join(str(x) for axis in (layout.days, layout.nodes, layout.times) for x in axis)
@@ -128,7 +137,8 @@ def fit(
     }
     with checkpointing(checkpoint, settings) as store, progress_bar(progress) as bar, many_passes():
         monitor = Monitor(data.meter, bar, store, callback, max_iter, tol)
-        fitted = Stages(data, layout, edges, wanted, seed, monitor).fit(start)
+        stages = Stages(data, layout, edges, wanted, seed, monitor)
+        fitted = stages.place_in_time(stages.fit(start)._replace(conditions=told.text), calendar)
     if fitted.stop_reason == "max_iter":
         warnings.warn(
             f"The fit did not converge in max_iter={max_iter} iterations. Raise max_iter or tol, "

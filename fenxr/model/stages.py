@@ -21,6 +21,7 @@ from fenxr.labels.layout import Layout
 from fenxr.model.arguments import within_memory
 from fenxr.model.loop import Monitor
 from fenxr.model.warm_start import Init
+from fenxr.numerics.calendar import Calendar
 from fenxr.numerics.calibration import Calibration
 from fenxr.numerics.census import Census, take_census
 from fenxr.numerics.gaps import hide_absent
@@ -32,6 +33,8 @@ from fenxr.search.sampling import sample_days, subnetwork
 from fenxr.search.selection import choose
 from fenxr.search.thinning import Thinned
 from fenxr.store.checkpoint import digest
+from fenxr.timeline.guidance import lacks_any, score_in_time
+from fenxr.timeline.learning import past_of, with_rhythm
 
 _CELL_BYTES = 12
 
@@ -105,7 +108,6 @@ class Stages:
         model, scores, tucker = solver.finish(state.pop(), partial(self._score, history.passes))
         if noise is not None and not model.sparse:
             calibration = calibration.widened(noise / model.noise_at(calibration.values))
-        possible = np.maximum((~problem.absent).sum(axis=1) * len(problem.times), 1)
         return Fitted(
             family,
             ranks,
@@ -116,11 +118,31 @@ class Stages:
             search,
             history,
             reason,
-            np.minimum(problem.census.origins / possible, 1).astype(np.float32),
+            problem.census.coverage(problem.absent),
             problem.census.node_means.astype(np.float32),
             self._given.lazy,
             self._reason if "error" not in self._reason or search else "as in the earlier model",
         )
+
+    def place_in_time(self, fit: Fitted, calendar: Calendar) -> Fitted:
+        """Learn how the days follow each other, and score those with gaps again in that light."""
+        fit, census = with_rhythm(fit, calendar), self._problem.census
+        again = ~census.slots.any(axis=1)
+        # The paper's cores are its solution, and the counts' have heard from their neighbours.
+        if not (fit.model.is_plain or fit.model.sparse):
+            again = lacks_any(census.slots, census.origins, census.destinations, self._absent)
+        if again.any():
+            days = np.flatnonzero(again)
+            args = None, fit.model, past_of(fit), calendar.take(days), False, fit.tucker.frame
+            found = each(
+                join_and_release, self._data.sample(days).by_day(score_in_time, *args).estimate
+            )
+            for values, new in zip(
+                (*fit.scores, fit.tucker.core), (*found.scores, found.core), strict=True
+            ):
+                values[days] = new
+            fit.history.passes[-1] = self._monitor.meter.passes
+        return fit
 
     def _without_search(self, init: Init | None) -> Choice | None:
         for family in self._families:

@@ -43,6 +43,11 @@ class Census(NamedTuple):
         counts = self.origins + self.destinations
         return self.volumes / np.where(counts > 0, counts, np.nan)
 
+    def coverage(self, absent: Array) -> Array:
+        """Return the share of each origin's entries that each day observed."""
+        possible = np.maximum((~absent).sum(axis=1) * self.slots.shape[1], 1)
+        return np.minimum(self.origins / possible, 1).astype(np.float32)
+
     @property
     def seen_slots(self) -> Array:
         return np.flatnonzero(self.slots.any(axis=0))
@@ -72,7 +77,9 @@ def check_counts(values: Array) -> None:
         )
 
 
-def take_census(data: Data, kernel: Callable[..., T] | None = None, *args: Any) -> tuple[Census, T]:
+def take_census(
+    data: Data, kernel: Callable[..., T] | None = None, *args: Any, may_be_empty: bool = False
+) -> tuple[Census, T]:
     """Count and check the data, and in the same pass sum `kernel(filled, seen, span, *args)`.
 
     `filled` is a block with zeros in its gaps, and `seen` is 1 where it is observed.
@@ -80,7 +87,7 @@ def take_census(data: Data, kernel: Callable[..., T] | None = None, *args: Any) 
     *counts, volumes, energy, least, nonzero, fractional, extra = data.total(_count, kernel, *args)
     arrays = *(pieces.join(np.int64) for pieces in counts), volumes.join()
     census = Census._make((*arrays, energy, least.value, nonzero, bool(fractional)))
-    if census.n_observed == 0:
+    if census.n_observed == 0 and not may_be_empty:
         raise ValueError(
             "Nothing is observed: every entry of the flows is NaN or on an absent edge. "
             "NaN means unobserved; use 0 where nothing flowed."

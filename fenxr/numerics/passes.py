@@ -89,6 +89,13 @@ def each(function: Callable[[Any], Any], values: Any) -> Any:
     return None if values is None else function(values)
 
 
+def zip_each(function: Callable[..., Any], first: Any, *others: Any) -> Any:
+    """Apply a function to the arrays that stand in the same place of several named tuples."""
+    if isinstance(first, tuple):
+        return type(first)(*(zip_each(function, *x) for x in zip(first, *others, strict=True)))
+    return None if first is None else function(first, *others)
+
+
 def leaves(values: Any) -> list[Any]:
     """Return the arrays in nested named tuples, in the order in which `each` visits them."""
     found: list[Any] = []

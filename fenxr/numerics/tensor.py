@@ -150,3 +150,11 @@ def rotate(point: Tucker, turn: Frame, *, in_place: bool = False) -> Tucker:
     for day in range(len(core)):  # years of cores leave no room for temporaries of their size
         core[day] = compress(point.core[day, None], small)[0]
     return Tucker(core, point.nodes @ turn.nodes, point.curves @ turn.curves)
+
+
+def on_nodes(values: Array, where: Array, axes: tuple[int, ...], fill: Any = 0) -> Array:
+    """Return values for nodes that were at these places along some axes, or are new at -1."""
+    for axis in axes:
+        values = values.take(where, axis)
+        values[(slice(None),) * axis + (where < 0,)] = fill
+    return values

@@ -13,8 +13,9 @@ import numpy as np
 
 from fenxr.families import FAMILIES
 from fenxr.families.choices import Ranks
-from fenxr.families.fitted import Choice, Fitted, History, Search
+from fenxr.families.fitted import Choice, Fitted, History, Rhythm, Search
 from fenxr.families.protocol import Family
+from fenxr.numerics.calendar import Calendar
 from fenxr.numerics.calibration import Calibration
 from fenxr.numerics.iteration import Progress
 from fenxr.numerics.passes import Array, T
@@ -24,7 +25,9 @@ from fenxr.numerics.units import Units
 #: "-" stands for a part whose own names follow its parent's directly.
 _SHARED: dict[type, str] = {
     Fitted: "family ranks parameters scores tucker calibration search history stop_reason coverage "
-    "activity lazy reason",
+    "activity lazy reason rhythm calendar conditions",
+    Rhythm: "unit size variances sunday carry slot_effects days",
+    Calendar: "numbers kinds holidays offsets covariates",
     Choice: "family - calibration search noise",
     Ranks: "n_communities n_basis smoothing n_patterns",
     Search: "candidates errors chosen average_error families measure",

@@ -7,11 +7,11 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from fenxr.families.protocol import Model
+from fenxr.families.protocol import MEMORY, Model
 from fenxr.numerics.averages import part_of_week
-from fenxr.numerics.passes import Array, Data, Span, per_row
+from fenxr.numerics.passes import Array, Data, Pieces, Span, per_day, per_row
 from fenxr.numerics.shosvd import Grams, grams
-from fenxr.numerics.tensor import zero_gaps
+from fenxr.numerics.tensor import on_nodes, zero_gaps
 from fenxr.numerics.units import Units
 
 _NAMES = "mean", "mean curve", "mean curve on weekdays and at weekends"
@@ -71,6 +71,26 @@ class Average(Model):
         weights = (prior.weights * (found / expected)[:, None]).astype(prior.weights.dtype)
         return Levels(weights), Doubt(self.swing / expected) if with_doubt else None
 
+    def drifted(self, data: Data, scores: Levels, ages: Array) -> tuple[Self, Levels]:
+        errors, weights = (x.join() for x in data.total(_errors, per_row(self), per_day(scores)))
+        entries = self.slots / self.means.shape[3] / self.means.shape[2]
+        count = np.minimum(self.count, entries * np.minimum(np.minimum.outer(ages, ages), MEMORY))
+        means = self.means + errors / (weights + count[..., None, None] + 1e-30)
+        means = means.clip(min=0) if self.units.non_negative else means
+        count, seen = count + weights.mean(axis=(2, 3)), weights.any(axis=(2, 3))
+        changed = means.astype(self.means.dtype), count.astype("f4"), self.ignorance * ~seen
+        return replace(self, means=changed[0], count=changed[1], ignorance=changed[2]), scores
+
+    def on_nodes(self, where: Array, absent: Array) -> Self:
+        means, count, ignorance = (
+            on_nodes(x, where, (0, 1)) for x in (self.means, self.count, self.ignorance)
+        )
+        return replace(self, absent=absent, means=means, count=count, ignorance=ignorance)
+
+    def scaled(self, scores: Levels, factors: Array) -> Levels:
+        weights = super().scaled(scores, factors).weights
+        return Levels(weights.clip(min=0) if self.units.non_negative else weights)
+
     def compact(self, scores: Levels) -> Array:
         """Return the expected flows, with one slot if all slots are alike."""
         return np.tensordot(scores.weights.astype(self.means.dtype), self.means, (1, 2))
@@ -111,3 +131,15 @@ def _level_sums(block: Array, span: Span, model: Average, prior: Levels) -> Arra
     bounded = zero_gaps(np.minimum(block, _WILD * (expected + np.sqrt(noise))), in_place=True)
     sums = bounded * weight, (block == block) * (weight * expected)
     return np.array([x.sum(axis=(1, 2, 3), dtype=np.float64) for x in sums])
+
+
+def _errors(block: Array, span: Span, model: Average, scores: Levels) -> tuple[Pieces, ...]:
+    """Return sums over days of the errors and of the days' levels, by part of the week."""
+    errors, shares = (
+        block - model.compact(scores),
+        scores.weights / (scores.weights.sum(1, keepdims=True) + 1e-30),
+    )
+    pairs = (zero_gaps(errors), shares), (errors == errors, scores.weights)
+    sums = (np.einsum("dijt,dp->ijpt", *pair) for pair in pairs)
+    pooled = model.means.shape[3] == 1
+    return tuple(Pieces.at(span.rows, x.sum(3, keepdims=True) if pooled else x) for x in sums)

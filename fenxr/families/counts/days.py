@@ -13,7 +13,8 @@ import numpy as np
 from fenxr.numerics.passes import Array
 
 # A node that is closed keeps this share of its trips, so that one stray trip is not impossible.
-_CLOSED = 0.01
+CLOSED = 0.01
+RECENT_DAYS = 7
 
 
 class Strengths(NamedTuple):
@@ -97,7 +98,14 @@ def usual_openness(counts: Array, expected: Array, numbers: Array, a: Strengths)
     for width in (6 * a.reach, a.reach):
         near = (nearness(numbers, width) - np.eye(len(numbers))).astype(np.float32)
         level = level * ratio(near @ counts, near @ (expected * level), a.drift)
-    return np.where(is_open, level, _CLOSED * level)
+    return np.where(is_open, level, CLOSED * level)
+
+
+def lately(openness: Array) -> Array:
+    """Return each node's mean over the last days, but for those before it opened."""
+    recent = openness[-RECENT_DAYS:]
+    counts = recent >= 0.1 * recent[-1]
+    return ((recent * counts).sum(axis=0) / counts.sum(axis=0)).astype(np.float32)
 
 
 def _closed(counts: Array, expected: Array, numbers: Array) -> Array:

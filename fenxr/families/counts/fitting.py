@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fenxr.families.choices import Ranks
-from fenxr.families.counts.days import Days, Strengths
+from fenxr.families.counts.days import Days, Strengths, lately
 from fenxr.families.counts.exposure import less
 from fenxr.families.counts.learning import Learner, Learning, Sweep, trips_in
 from fenxr.families.counts.model import CountModel, Usual
@@ -22,7 +22,6 @@ from fenxr.numerics.smoothing import Penalty
 from fenxr.numerics.tensor import Frame, Tucker, leading_directions
 
 _SCATTER_CELLS = 20_000
-_RECENT_DAYS = 7
 
 
 class Start(NamedTuple):
@@ -82,14 +81,14 @@ def finished(
         rates = np.divide(totals, exposure, np.zeros_like(exposure), where=exposure > 0)
     rates[problem.absent] = 0
     seen = np.flatnonzero(learner.seen.slots.any(axis=1))
-    recent = seen[np.argsort(problem.days[seen], kind="stable")[-_RECENT_DAYS:]]
+    recent = seen[np.argsort(problem.days[seen], kind="stable")]
     levels = days.volumes[seen].sum(axis=(1, 2)) / state.curves[problem.kinds[seen]].sum(
         axis=(1, 2)
     )
     # A few days cannot show that days are all alike.
     level = (len(seen) + 1) / (np.sum((levels - 1) ** 2) + 0.1)
     usual = Usual(
-        state.curves.astype("f4"), days.openness[recent].mean(axis=0), float(level), problem.times
+        state.curves.astype("f4"), lately(days.openness[recent]), float(level), problem.times
     )
     timetable, worth = slots.timetable(problem.times, a), float(exposure.mean(dtype=float))
     model = CountModel(

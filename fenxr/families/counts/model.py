@@ -12,7 +12,16 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 import scipy.sparse
 
-from fenxr.families.counts.days import Days, Strengths, day_volumes, ratio
+from fenxr.families.counts.days import (
+    CLOSED,
+    RECENT_DAYS,
+    Days,
+    Strengths,
+    day_volumes,
+    lately,
+    ratio,
+)
+from fenxr.families.counts.drift import drifted_rates
 from fenxr.families.counts.exposure import Network, Seen, at_ends, gaps_in, less, unit_rates
 from fenxr.families.counts.learning import DAMPING, trips_in
 from fenxr.families.counts.margins import Edges
@@ -24,7 +33,7 @@ from fenxr.numerics.cells import Cells
 from fenxr.numerics.census import check_counts
 from fenxr.numerics.passes import Array, Data, Span
 from fenxr.numerics.shosvd import Grams
-from fenxr.numerics.tensor import Frame, leading_directions, time_product
+from fenxr.numerics.tensor import Frame, leading_directions, on_nodes, time_product
 from fenxr.numerics.units import Units
 
 _SCORING_SWEEPS = 8
@@ -87,6 +96,38 @@ class CountModel(Model):
     def score(self, run: Data, prior: Days, with_doubt: bool) -> tuple[Days, Doubt | None]:
         days, doubt = run.total(_score, self, prior)
         return days, doubt if with_doubt else None
+
+    def scaled(self, scores: Days, factors: Array) -> Days:
+        """A weighted mean of days can dip below zero, and no rate may."""
+        volumes = (scores.volumes.T * factors.astype("f4")).T
+        least = 0.01 * self.usual.curves.min(axis=0) * factors.astype("f4")[:, None, None]
+        return Days(np.maximum(volumes, least), np.maximum(scores.openness, CLOSED / 10))
+
+    def ahead(self, scores: Days) -> Days:
+        """Nodes open and close one by one, so each goes on as it has been of late."""
+        return scores._replace(openness=np.tile(self.usual.openness, (len(scores.volumes), 1)))
+
+    def drifted(self, data: Data, scores: Days, ages: Array) -> tuple[Self, Days]:
+        days = scores._replace(openness=np.where(ages > 0, scores.openness, np.float32(1)))
+        rates = drifted_rates(self.network, self.shares, data, days, ages) * ~self.absent
+        born = (ages == 0) & (data.total(_ends) > 0)
+        days = scores._replace(openness=np.where(born, np.float32(1), scores.openness))
+        # A node that has not opened keeps what was guessed of it.
+        rates = np.where(np.outer(*[(ages > 0) | born] * 2), rates, self.rates)
+        recent = np.vstack([np.tile(self.usual.openness, (RECENT_DAYS - 1, 1)), days.openness])
+        usual = self.usual._replace(openness=lately(recent))
+        return replace(self, rates=rates, usual=usual), days
+
+    def on_nodes(self, where: Array, absent: Array) -> Self:
+        old, places = self.shares, np.argsort(where)[np.count_nonzero(where < 0) :]
+        keys = places[old.ends[0]] * len(where) + places[old.ends[1]]
+        sends, receives = (on_nodes(x, where, (0,), x.mean(axis=0)) for x in old[:2])
+        shares = Shares(sends, receives, np.sort(keys), old.own[order := np.argsort(keys)])
+        usual = self.usual._replace(openness=on_nodes(self.usual.openness, where, (0,), CLOSED))
+        rates, timetable = on_nodes(self.rates, where, (0, 1)), self.timetable[order]
+        return replace(
+            self, absent=absent, rates=rates, shares=shares, timetable=timetable, usual=usual
+        )
 
     def expand(self, scores: Days, rows: slice, dtype: np.dtype) -> Array:
         shares, busy, volumes = self.shares, self.shares.ends, scores.volumes.astype(dtype)
@@ -250,3 +291,7 @@ def _score(block: Cells, span: Span, model: CountModel, prior: Days) -> tuple[Da
         days = Days(volumes, days.openness * (openness / days.openness) ** DAMPING)
     found = days, Doubt(doubt, 1 / (ends + a.open))
     return tuple(type(part)(*(x.astype(np.float32) for x in part)) for part in found)  # type: ignore[return-value]
+
+
+def _ends(block: Cells, span: Span) -> Array:
+    return at_ends(block, np.nan_to_num(block.values)).sum(axis=0)

@@ -12,7 +12,7 @@ from fenxr.families.choices import Trial, Wanted
 from fenxr.families.patterns.dynamics import Dynamics
 from fenxr.families.patterns.frames import pattern_grams
 from fenxr.families.patterns.learning import Learner, Learning
-from fenxr.families.patterns.model import PatternModel
+from fenxr.families.patterns.model import Departures, PatternModel
 from fenxr.families.patterns.parameters import (
     QUIET,
     Communities,
@@ -38,7 +38,8 @@ class EdgePatterns(Family):
     name, version = "patterns", 1
     types: ClassVar = {"model": PatternModel, "scores": Scores, "start": Start, "state": Learning}
     stored: ClassVar = {
-        PatternModel: "-",
+        PatternModel: "- departures",
+        Departures: "dynamics shift",
         Parameters: "shared edges",
         Shared: "units noise communities patterns",
         Noise: "variance power limit",

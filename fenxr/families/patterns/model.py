@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from operator import itemgetter
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from fenxr.families.patterns.drift import drifted
+from fenxr.families.patterns.dynamics import Dynamics, Smoother, learn_dynamics
 from fenxr.families.patterns.frames import pattern_grams
 from fenxr.families.patterns.parameters import (
     QUIET,
@@ -15,14 +17,20 @@ from fenxr.families.patterns.parameters import (
     Scores,
     community_scale,
     fitted,
+    noise_level,
     noise_variance,
     pattern_flows,
 )
-from fenxr.families.patterns.scoring import Doubt, solve
+from fenxr.families.patterns.scoring import Doubt, edge_importance, solve
 from fenxr.families.protocol import Model
 from fenxr.numerics.passes import Array, Data, each, per_row
-from fenxr.numerics.tensor import CORE_DIMS, expand
+from fenxr.numerics.tensor import CORE_DIMS, expand, on_nodes
 from fenxr.numerics.units import Units
+
+
+class Departures(NamedTuple):
+    dynamics: Dynamics
+    shift: float  # the share of its variance that is left
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,8 @@ class PatternModel(Model):
     }
 
     parameters: Parameters
+    #: How days depart from their forecasts, which is less than from the typical day.
+    departures: Departures | None = None
 
     @property
     def absent(self) -> Array:  # type: ignore[override]
@@ -65,6 +75,42 @@ class PatternModel(Model):
         found = solution.scores, solution.doubt(shared) if with_doubt else None
         scores, doubt = (each(lambda array: array.astype(np.float32), part) for part in found)
         return scores, doubt
+
+    def given_errors(self, scores: Scores, errors: Scores) -> Self:
+        (shared, edges), (days, slots, _) = self.parameters, errors.weights.shape
+        old, information = shared.patterns.dynamics, shared.patterns.information
+        weight = shared.noise.precision(noise_level(edges.typical, edges, shared.units))
+        evidence = (edge_importance(edges) * ~edges.absent.ravel()) @ weight.reshape(-1, slots)
+        doubt = Smoother(old, evidence[None, :, None, None] * information).covariances()[0]
+        alike = np.ones((days, slots)), information.mean(axis=0), np.zeros(days, int)
+        new = learn_dynamics(
+            errors.weights.astype(float), doubt, *alike, np.arange(slots, dtype=float)
+        )
+        left, whole = (np.sum(x.shift**2 / shared.communities.variance) for x in (errors, scores))
+        shift = float(np.clip(left / (whole + 1e-300), 0.1, 1))
+        return replace(self, departures=Departures(new._replace(mean=old.mean), shift))
+
+    @property
+    def guided(self) -> Self:
+        if self.departures is None:
+            return self
+        (shared, edges), (dynamics, shift) = self.parameters, self.departures
+        shared = shared._replace(
+            patterns=shared.patterns._replace(dynamics=dynamics),
+            communities=shared.communities._replace(variance=shift * shared.communities.variance),
+        )
+        return replace(self, parameters=Parameters(shared, edges))
+
+    def drifted(self, data: Data, scores: Scores, ages: Array) -> tuple[Self, Scores]:
+        return replace(self, parameters=drifted(self.parameters, data, scores, ages)), scores
+
+    def on_nodes(self, where: Array, absent: Array) -> Self:
+        shared, edges = self.parameters
+        edges = each(lambda values: on_nodes(values, where, (0, 1)), edges)._replace(absent=absent)
+        frame = shared.communities.frame
+        frame = frame._replace(nodes=on_nodes(frame.nodes, where, (0,)))
+        shared = shared._replace(communities=shared.communities._replace(frame=frame))
+        return replace(self, parameters=Parameters(shared, edges))
 
     def expand(self, scores: Scores, rows: slice, dtype: np.dtype) -> Array:
         shared, edges = self.parameters

@@ -66,13 +66,13 @@ def solve(run: Data, edges: Slab, prior: Scores, shared: Shared) -> Solution:
     observed = run.derive(observe, shared.units, np.float32)
     # Noise and S grow with the day's level, so a pilot solve finds that level first.
     alone, no_shift = shared._replace(communities=NO_COMMUNITIES), prior.shift[:, :0, :0, :0]
-    problem = observed.derive(_weigh, edges, alone, prior.weights)
+    problem = observed.derive(_weigh, edges, alone, prior.weights, no_shift)
     evidence, patterns = problem.total(_evidence, edges), shared.patterns
     smoother = Smoother(patterns.dynamics, evidence[..., None, None] * patterns.information)
     first = Solution(prior._replace(shift=no_shift), problem, no_shift, evidence, smoother)
     pilot = _improve(first, edges, prior, alone).weights
     del first, problem
-    problem, information = observed.derive(_weigh, edges, shared, pilot), no_shift
+    problem, information = observed.derive(_weigh, edges, shared, pilot, prior.shift), no_shift
     if shared.communities:
         information = problem.total(_information, shared.communities.frame)
     first = Solution(Scores(prior.shift, pilot, pilot), problem, information, evidence, smoother)
@@ -115,12 +115,18 @@ def _improve(first: Solution, edges: Slab, prior: Scores, shared: Shared) -> Sco
     return Scores(start.shift + shift, start.weights + weights, start.pilot)
 
 
-def _weigh(block: Observed, span: Span, edges: Edges, shared: Shared, weights: Array) -> Weighted:
+def _weigh(
+    block: Observed, span: Span, edges: Edges, shared: Shared, weights: Array, shift: Array
+) -> Weighted:
     flows = pattern_flows(weights, edges, shared.patterns, block.values.dtype)
     log_level = noise_level(flows, edges, shared.units)
     weight = shared.noise.precision(log_level)
     weight *= block.seen
     scale = community_scale(flows, edges, shared.units) if shared.communities else 1.0
+    if shift.any():
+        flows += scale * expand(
+            shift.astype("f4"), shared.communities.frame.astype("f4"), span.rows
+        )
     residual = np.subtract(block.values, flows, out=flows)
     excess, limit, trust = weight * residual, shared.noise.limit, 1.0
     excess *= residual

@@ -7,18 +7,21 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from fenxr.families.protocol import Model
+from fenxr.families.protocol import MEMORY, Model
+from fenxr.families.tucker.manifold import Partial, contract
 from fenxr.numerics.linear import solve_each
-from fenxr.numerics.passes import Array, Data, Span
+from fenxr.numerics.passes import Array, Data, Span, per_day
 from fenxr.numerics.tensor import (
     CORE_DIMS,
     Frame,
     compress,
     destination_product,
     expand,
+    on_nodes,
     origin_product,
     times_destination,
     times_origin,
+    zero_gaps,
 )
 from fenxr.numerics.units import Observed, Units, observe
 
@@ -68,6 +71,22 @@ class PaperModel(Model):
     def expand(self, scores: Cores, rows: slice, dtype: np.dtype) -> Array:
         flows = expand(scores.core.astype(dtype), self.frame.astype(dtype), rows)
         return np.maximum(flows, 0, out=flows) if self.units.non_negative else flows
+
+    def drifted(self, data: Data, scores: Cores, ages: Array) -> tuple[Self, Cores]:
+        """Move the rows of nodes that joined lately by a step of least squares. The rest stay."""
+        if not (young := ages < min(MEMORY, ages.max()) / 2).any():
+            return self, scores
+        (nodes, curves), core = self.frame, scores.core.astype(float)
+        pull, counts = data.total(_node_pull, self.frame.astype(data.dtype), per_day(scores.core))
+        metric = origin_product(core, core) + destination_product(core, core)
+        seen = counts / (2 * len(nodes) * len(curves))
+        step = pull @ np.linalg.pinv(metric, 1e-6) * (len(core) / (seen + ages + 1e-9))[:, None]
+        return replace(self, frame=Frame(nodes + young[:, None] * step, curves)), scores
+
+    def on_nodes(self, where: Array, absent: Array) -> Self:
+        frame = self.frame._replace(nodes=on_nodes(self.frame.nodes, where, (0,)))
+        leverage = on_nodes(self.leverage, where, (0, 1), self.leverage.max())
+        return replace(self, absent=absent, frame=frame, leverage=leverage)
 
     def core(self, run: Data, scores: Cores, frame: Frame) -> Array:
         return scores.core
@@ -119,3 +138,12 @@ def _curvature(block: Observed, span: Span, frame: Frame, change: Array) -> Arra
     flows = expand(change.astype(block.seen.dtype), frame, span.rows)
     flows *= block.seen
     return compress(flows, frame, span.rows).astype(np.float64)
+
+
+def _node_pull(block: Array, span: Span, frame: Frame, core: Array) -> tuple[Array, Array]:
+    """Return the squared error's downhill slope in Phi, and each node's observed entries."""
+    core, seen = core.astype(block.dtype), block == block
+    residual = zero_gaps(block - expand(core, frame, span.rows), in_place=True)
+    counts = seen.sum(axis=(0, 1, 3))
+    counts[span.rows] += seen.sum(axis=(0, 2, 3))
+    return contract(residual, span, Partial.of(core, frame), frame).nodes, counts

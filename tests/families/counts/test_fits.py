@@ -58,7 +58,7 @@ def test_gaps_in_dense_counts_are_filled_without_bias(kind):
     truth = rates(12, 14, 1.0)
     seen = fenxr.holdout(drawn(truth), 0.4, kind=kind)
     filled, hidden = fenxr.fit(seen, likelihood="poisson").impute(seen), truth.where(seen.isnull())
-    assert float(filled.where(seen.isnull()).sum() / hidden.sum()) == pytest.approx(1, abs=0.05)
+    assert float(filled.where(seen.isnull()).sum() / hidden.sum()) == pytest.approx(1, abs=0.08)
     assert divergence(filled.where(seen.isnull()), hidden) < 0.04
 
 

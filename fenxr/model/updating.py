@@ -1,0 +1,96 @@
+"""A model that has seen more days, made from those days alone."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from fenxr.execution.scheduling import many_passes
+from fenxr.execution.sparse import view
+from fenxr.execution.tiles import Tiles
+from fenxr.families.fitted import Fitted
+from fenxr.labels import later
+from fenxr.labels.axes import day_numbers, some
+from fenxr.labels.conditions import Conditions, Covariates
+from fenxr.labels.inputs import absent_edges, as_given
+from fenxr.labels.layout import Layout
+from fenxr.numerics.census import take_census
+from fenxr.numerics.gaps import hide_absent
+from fenxr.numerics.passes import Array, Pieces, each, per_row, zip_each
+from fenxr.numerics.tensor import Tucker, on_nodes
+from fenxr.timeline.guidance import score_in_time
+from fenxr.timeline.learning import is_stale, past_of, with_rhythm
+
+
+def in_time(fit: Fitted, layout: Layout) -> Fitted:
+    """Return a fit that has a rhythm. One that was stored as version 1 has none."""
+    if fit.rhythm is not None:
+        return fit
+    return with_rhythm(fit, Conditions().calendar(layout, layout.numbers, None, None))
+
+
+def updated(
+    fit: Fitted, old: Layout, flows: xr.DataArray, covariates: Covariates
+) -> tuple[Fitted, Layout]:
+    fit, layout = in_time(fit, old), later.with_nodes_of(old, flows)
+    given = Layout.of(flows, None, layout)
+    new = later.numbered_after(layout, given)
+    if len(
+        seen := new.days[
+            np.isin(numbers := day_numbers(new.days, old.days), old.numbers[fit.seen_days])
+        ]
+    ):
+        raise ValueError(
+            f"The model has already seen the days {some(seen)}. Leave them out, or fit again."
+        )
+    calendar = Conditions.parse(fit.conditions).calendar(new, numbers, covariates, "an update")
+    if layout is not old:
+        fit = _on_nodes(fit, old.nodes.get_indexer(layout.nodes), absent_edges(None, given))
+    model, ages = fit.model, np.count_nonzero(np.nan_to_num(fit.activity), axis=0)
+    with many_passes():
+        data = _without(view(as_given(flows, given), model.sparse), model.absent)
+        census = take_census(data, may_be_empty=True)[0]
+        # Nodes of which nothing is known would only mislead the day's scores.
+        known = _without(data, ~np.outer(ages > 0, ages > 0) & ages.any())
+        args = None, model, past_of(fit), calendar, False, fit.tucker.frame
+        scores, _, core = each(Pieces.join, known.by_day(score_in_time, *args).estimate)
+        if census.n_observed:
+            model, scores = model.drifted(data, scores, ages)
+    # A day that the model had as unobserved gives way to the new one.
+    kept = ~np.isin(old.numbers, numbers)
+    rows = slice(None) if kept.all() else kept
+
+    def followed(ours: Array, theirs: Array) -> Array:
+        return np.concatenate([ours[rows], theirs], dtype=ours.dtype, casting="unsafe")
+
+    fit = fit._replace(
+        model=model,
+        scores=zip_each(followed, fit.scores, scores),
+        tucker=fit.tucker._replace(core=followed(fit.tucker.core, core)),
+        coverage=followed(fit.coverage, census.coverage(model.absent)),
+        activity=followed(fit.activity, census.node_means),
+        calendar=(calendar := zip_each(followed, fit.calendar, calendar)),
+    )
+    return with_rhythm(fit, calendar) if is_stale(fit) else fit, later.joined(layout, kept, new)
+
+
+def _without(data: Tiles, edges: Array) -> Tiles:
+    return data.derive(hide_absent, per_row(edges)) if edges.any() else data
+
+
+def _on_nodes(fit: Fitted, where: Array, absent: Array) -> Fitted:
+    """Return a fit whose nodes were at these places, or are new at -1."""
+    new = ~np.outer(where >= 0, where >= 0)
+    # If no node had loops, a new one has none.
+    loops = np.eye(len(where), dtype=bool) & fit.model.absent.diagonal().all()
+    absent = np.where(new, absent | loops, on_nodes(fit.model.absent, where, (0, 1)))
+    named = zip(fit.scores, fit.model.score_names.values(), strict=True)
+    scores = (on_nodes(x, where, (1,)) if dims == ("node",) else x for x, dims in named)
+    core, nodes, curves = fit.tucker
+    return fit._replace(
+        model=fit.model.on_nodes(where, absent),
+        scores=fit.scores._make(scores),
+        tucker=Tucker(core, on_nodes(nodes, where, (0,)), curves),
+        coverage=on_nodes(fit.coverage, where, (1,)),
+        activity=on_nodes(fit.activity, where, (1,), np.nan),
+    )

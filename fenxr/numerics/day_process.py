@@ -1,0 +1,120 @@
+"""A Gaussian process over days, whose covariance is a weighted sum of the calendar's likenesses.
+
+Its outputs are the columns of a (day, column) matrix. They share the weights, and the last weight
+is the variance of a day's own accidents.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from fenxr.numerics.calendar import COVARIATE, LIKENESSES
+from fenxr.numerics.passes import Array
+
+# A day's accidents follow Student's t, with these degrees of freedom.
+_FREEDOM = 4.0
+_ROUNDS = 12
+# Nothing is known of the mean, so its variance is this many times all the others.
+_VAGUE = 100.0
+
+
+class Series(NamedTuple):
+    likenesses: Array  # (likeness, day, day); days to predict come after the known ones
+    values: Array  # (known day, column), centred
+    doubt: Array  # (known day,): how much more than an ordinary day's its accidents vary
+
+    @property
+    def columns(self) -> float:
+        """The number of columns that matter."""
+        energy = np.sum(self.values**2, axis=0) + 1e-300
+        return float(energy.sum() ** 2 / (energy @ energy)) if energy.sum() > 1e-100 else 1.0
+
+
+class Process:
+    """The process given the known days, of which those unlike all others count for less."""
+
+    def __init__(self, series: Series, variances: Array) -> None:
+        known, self.values = len(series.values), series.values
+        self.variances = variances
+        self._signal = np.tensordot(variances[:-1], series.likenesses, 1) + _VAGUE * variances.sum()
+        self._noise = np.full(len(self._signal), variances[-1])
+        self._noise[:known] *= series.doubt
+        self.covariance = self._signal[:known, :known] + np.diag(self._noise[:known])
+        precision = _inverse(self.covariance)
+        # Each day's squared error when it is left out, in units of its variance.
+        surprise = np.sum((precision @ self.values) ** 2, axis=1) / np.diag(precision)
+        self._excess = np.maximum((_FREEDOM + surprise) / (_FREEDOM + 1) - 1, 0) / np.diag(
+            precision
+        )
+        self.covariance += np.diag(self._excess)
+
+    @cached_property
+    def precision(self) -> Array:
+        return _inverse(self.covariance)
+
+    def predict(self, days: Array) -> tuple[Array, Array]:
+        """Return the known days' weights for these days, and their variances.
+
+        A day that is known is predicted from the others.
+        """
+        known, precision = len(self.values), self.precision
+        weights = self._signal[days, :known] @ precision
+        variances = self._signal[days, days] - np.vecdot(weights, self._signal[days, :known])
+        own = days[inside := days < known]
+        weights[inside] = np.eye(known)[own] - precision[own] / precision[own, own, None]
+        variances[inside] = 1 / precision[own, own] - self._excess[own] - self._noise[own]
+        return weights, variances.clip(min=0) + self.variances[-1]
+
+    def posterior(self, series: Series, variances: Array) -> tuple[Array, Array]:
+        """Return the mean and covariance, on the days to predict, of a part of the first column."""
+        known, part = len(self.values), np.tensordot(variances[:-1], series.likenesses, 1)
+        gain = part[known:, :known] @ self.precision
+        return gain @ self.values[:, 0], part[known:, known:] - gain @ part[:known, known:]
+
+    def look_ahead(self, counts: Array, days: Array) -> tuple[Array, Array]:
+        """Return the same for known `days`, each from the first `counts` of the known days."""
+        root, inverse = self._roots
+        before = np.arange(len(root)) < counts[:, None]
+        variances = np.sum(root[days] ** 2 * ~before, axis=1) - self._excess[days]
+        return (root[days] * before) @ inverse, variances
+
+    @cached_property
+    def _roots(self) -> tuple[Array, Array]:
+        root = np.linalg.cholesky(self.covariance)
+        return root, scipy.linalg.solve_triangular(root, np.eye(len(root)), lower=True)
+
+
+def learn_variances(stretches: Sequence[Series], start: Array | None = None) -> Array:
+    """Return the weights that make some stretches of days most probable, by MacKay's updates.
+
+    Each has the prior weight of one observation, so a short history stays close to an average.
+    """
+    count = len(stretches[0].likenesses)
+    usual = np.array([*LIKENESSES.values(), *[COVARIATE] * (count - len(LIKENESSES)), 1.0])
+    spread = np.mean([np.sum(series.values**2) / len(series.values) for series in stretches])
+    least = 1e-6 * spread + 1e-12
+    variances = usual * max(spread / 3, least) if start is None else start
+    for _ in range(_ROUNDS if start is None else _ROUNDS // 3):
+        energy, freedom = np.zeros((2, count + 1))
+        for series in stretches:
+            known, process = len(series.values), Process(series, variances)
+            pull = process.precision @ series.values
+            pair = np.array([pull @ pull.T, process.precision], np.float32).reshape(2, -1)
+            sums = series.likenesses[:, :known, :known].reshape(count, -1) @ pair.T
+            sums = np.vstack([sums, pair[:, :: known + 1] @ series.doubt]).clip(min=0)
+            energy += series.columns * variances**2 * sums[:, 0]
+            freedom += series.columns * variances * sums[:, 1]
+        prior = np.append(usual[:-1] * variances[-1], variances[-1] + 0.02 * spread)
+        variances = np.maximum((energy + prior) / (freedom + 1), least * usual / usual.max())
+    return variances
+
+
+def _inverse(matrix: Array) -> Array:
+    root = scipy.linalg.cho_factor(matrix, lower=True, check_finite=False)[0]
+    lower = np.tril(scipy.linalg.lapack.dpotri(root, lower=True)[0])
+    return lower + np.tril(lower, -1).T
