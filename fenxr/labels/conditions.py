@@ -7,7 +7,7 @@ import json
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from fenxr.numerics.calendar import HOLIDAY_REACH, Calendar, holiday_number
 from fenxr.numerics.passes import Array
 
 Holidays = str | Iterable[Any] | Mapping[Any, str] | None
-Covariates = pd.DataFrame | xr.Dataset | None
+Covariates: TypeAlias = pd.DataFrame | xr.Dataset | None
 
 _MONDAY = datetime.date(1970, 1, 5)
 
@@ -147,7 +147,7 @@ def _by_number(holidays: Any) -> dict[str, str]:
     usage = "holidays must be a country code, a list of dates, or a mapping from dates to names"
     if holidays is None:
         return {}
-    if not isinstance(holidays, Iterable):
+    if not np.iterable(holidays) and not isinstance(holidays, Mapping):
         raise TypeError(f"{usage}, not {holidays!r}.")
     named = isinstance(holidays, Mapping | pd.Series) and not pd.api.types.is_datetime64_any_dtype(
         holidays

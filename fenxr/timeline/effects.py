@@ -47,7 +47,7 @@ def effects(
         contrast = np.eye(len(mean))[day] - np.eye(len(mean))[others].mean(axis=0)
         doubt = scipy.special.ndtri(0.95) * np.sqrt(max(contrast @ covariance @ contrast, 0))
         found = np.expm1((contrast @ mean + np.array([0, -doubt, doubt])) / unit)
-        return name, kind, *found.tolist()
+        return name, kind, float(found[0]), float(found[1]), float(found[2])
 
     for day, name in enumerate(calendar.day_name if dated else ()):
         yield row(name, "weekday", day, list(range(5)))

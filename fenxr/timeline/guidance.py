@@ -43,6 +43,7 @@ def score_in_time(
     `past`, and the first of those days.
     """
     own, first = calendar.take(days), earlier and Slab(earlier[0], "days", earlier[1])
+    found: Any
     if not first:
         coverage, gaps = _coverage(run, model)
         needed = past is None or not gaps.all()

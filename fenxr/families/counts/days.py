@@ -65,7 +65,8 @@ def learn_curves(counts: Array, exposure: Array, kinds: Array, times: Array, a: 
     layers = [(0, wide, 0.5), (0, near, 0.5), (1, near, 2.0), (1, None, a.fine), (2, near, a.week)]
     for group, blur, strength in layers:
         sums = (np.tensordot(groups[group], x, 1) for x in (counts, curves * exposure))
-        curves = curves * ratio(*(x if blur is None else blur @ x for x in sums), strength)
+        seen, expected = (x if blur is None else blur @ x for x in sums)
+        curves = curves * ratio(seen, expected, strength)
     return curves
 
 
