@@ -56,6 +56,9 @@ def updated(
         scores, _, core = each(Pieces.join, known.by_day(score_in_time, *args).estimate)
         if census.n_observed:
             model, scores = model.drifted(data, scores, ages)
+    # Cores tell how busy a day is, so they must go on describing the nodes that they did.
+    opened = (ages == 0) & (np.nan_to_num(census.node_means) != 0).any(axis=0) & ages.any()
+    nodes = fit.tucker.nodes * ~opened[:, None]
     # A day that the model had as unobserved gives way to the new one.
     kept = ~np.isin(old.numbers, numbers)
     rows = slice(None) if kept.all() else kept
@@ -66,7 +69,7 @@ def updated(
     fit = fit._replace(
         model=model,
         scores=zip_each(followed, fit.scores, scores),
-        tucker=fit.tucker._replace(core=followed(fit.tucker.core, core)),
+        tucker=fit.tucker._replace(core=followed(fit.tucker.core, core), nodes=nodes),
         coverage=followed(fit.coverage, census.coverage(model.absent)),
         activity=followed(fit.activity, census.node_means),
         calendar=(calendar := zip_each(followed, fit.calendar, calendar)),

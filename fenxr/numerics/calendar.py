@@ -32,6 +32,8 @@ LIKENESSES = {
     "near this holiday": 0.3,
 }
 COVARIATE = 0.3
+#: The likenesses of days at the same distance from the same holiday.
+OCCASIONS = slice(len(LIKENESSES) - 2, len(LIKENESSES))
 
 
 def holiday_number(name: str) -> int:

@@ -13,11 +13,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from fenxr.numerics.calendar import COVARIATE, LIKENESSES
+from fenxr.numerics.calendar import COVARIATE, LIKENESSES, OCCASIONS
 from fenxr.numerics.passes import Array
 
-# A day's accidents follow Student's t, with these degrees of freedom.
-_FREEDOM = 4.0
+# A day that the others miss by more standard deviations than this has a variance of its own.
+_WILD = 3.0
+# Near a holiday, this share of that variance belongs to the occasion, and so comes back with it.
+_RECURS = 0.75
 _ROUNDS = 12
 # Nothing is known of the mean, so its variance is this many times all the others.
 _VAGUE = 100.0
@@ -44,14 +46,15 @@ class Process:
         self._signal = np.tensordot(variances[:-1], series.likenesses, 1) + _VAGUE * variances.sum()
         self._noise = np.full(len(self._signal), variances[-1])
         self._noise[:known] *= series.doubt
-        self.covariance = self._signal[:known, :known] + np.diag(self._noise[:known])
-        precision = _inverse(self.covariance)
+        precision = _inverse(self._signal[:known, :known] + np.diag(self._noise[:known]))
         # Each day's squared error when it is left out, in units of its variance.
         surprise = np.sum((precision @ self.values) ** 2, axis=1) / np.diag(precision)
-        self._excess = np.maximum((_FREEDOM + surprise) / (_FREEDOM + 1) - 1, 0) / np.diag(
-            precision
-        )
-        self.covariance += np.diag(self._excess)
+        excess = np.maximum(surprise / _WILD**2 - 1, 0) / np.diag(precision)
+        same = series.likenesses[OCCASIONS].sum(axis=0)
+        recurs = _RECURS * same[:, :known] @ excess / same[:, :known].sum(axis=1).clip(min=1)
+        self._signal += same * recurs
+        self._excess = excess * (1 - _RECURS * same.diagonal()[:known])
+        self.covariance = self._signal[:known, :known] + np.diag(self._noise[:known] + self._excess)
 
     @cached_property
     def precision(self) -> Array:
@@ -110,7 +113,10 @@ def learn_variances(stretches: Sequence[Series], start: Array | None = None) -> 
             energy += series.columns * variances**2 * sums[:, 0]
             freedom += series.columns * variances * sums[:, 1]
         prior = np.append(usual[:-1] * variances[-1], variances[-1] + 0.02 * spread)
-        variances = np.maximum((energy + prior) / (freedom + 1), least * usual / usual.max())
+        step = (energy + prior) / (freedom + 1) / variances
+        # Likenesses that overlap trade places slowly, so small steps are doubled.
+        step *= step.clip(0.8, 1.25)
+        variances = np.maximum(variances * step, least * usual / usual.max())
     return variances
 
 

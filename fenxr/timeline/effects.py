@@ -21,7 +21,7 @@ def effects(
     past: Past, holidays: dict[int, str], scales: dict[str, list[float]], dated: bool
 ) -> Iterator[Row]:
     """Yield each effect as the contrast between imagined days that differ in that alone."""
-    if not past.model.units.has_levels:
+    if not past.rhythm.unit:
         raise ValueError(
             "Effects are shares of a day's total, and these flows have no level: they are signed, "
             "or readings around an offset. Compare forecasts with other covariates instead."

@@ -44,7 +44,10 @@ def with_rhythm(fitted: Fitted, calendar: Calendar) -> Fitted:
     totals = slot_totals(cores, frame).sum(axis=1)
     size = float(np.sqrt(np.mean(cores.astype(float) ** 2)))
     blank = np.zeros((0, 0)), _SUNDAY, np.zeros(slots), np.zeros(calendar.covariates.shape[1])
-    rhythm = Rhythm(float(totals.mean()), size, *blank, len(cores))
+    # The paper's model is linear in the flows themselves, so it has levels if they are positive.
+    units = fitted.model.units
+    has_levels = units.has_levels or (units.centre == 0 and not (fitted.activity < 0).any())
+    rhythm = Rhythm(max(float(totals.mean()), 0.0) * has_levels, size, *blank, len(cores))
     past = past_of(fitted._replace(rhythm=rhythm, calendar=calendar))
     past = replace(past, rhythm=rhythm._replace(sunday=_sunday_share(past)))
 
@@ -58,11 +61,11 @@ def with_rhythm(fitted: Fitted, calendar: Calendar) -> Fitted:
         [learn_variances(own) for own in zip(*(s.series for s in stretches), strict=True)]
     )
     past = replace(past, rhythm=past.rhythm._replace(variances=variances))
-    model, rhythm = _from_errors(past, fitted.tucker.core)
+    model, rhythm = _from_errors(past)
     return fitted._replace(model=model, rhythm=rhythm, calendar=calendar)
 
 
-def _from_errors(past: Past, cores: Array) -> tuple[Model, Rhythm]:
+def _from_errors(past: Past) -> tuple[Model, Rhythm]:
     """Return what a day's forecast errors show: how a day departs, and what carries on."""
     window, stretch = past.stretch(past.sketches.calendar.take(slice(0)), past.numbers[-1:])
     days = np.arange(min(_SETTLED, len(window) // 2) or 1, len(window))
@@ -72,27 +75,21 @@ def _from_errors(past: Past, cores: Array) -> tuple[Model, Rhythm]:
         return past.model, past.rhythm
     blend, calendar = stretch.foresee(days, days), past.sketches.calendar.take(window[days])
     found = past.scores_of(window[days])
-    errors = zip_each(np.subtract, found, past.mixed(window, blend, calendar))
-    rhythm = past.rhythm._replace(carry=_carry(past, errors, calendar.numbers))
-    if calendar.covariates.shape[2] > 1 and past.model.units.has_levels:
-        totals = (
-            slot_totals(cores[past.rows[window]], past.frame) / past.sketches.levels[window, None]
-        )
-        rhythm = rhythm._replace(
-            slot_effects=_slot_effects(totals[days], blend.weights @ totals, calendar)
-        )
+    expected = past.mixed(window, blend, calendar)
+    errors, rhythm = zip_each(np.subtract, found, expected), past.rhythm
+    by_slot = [dims[:1] == ("time",) for dims in past.model.score_names.values()]
+    if any(by_slot) and len(past.frame.curves) > 1:
+        own = by_slot.index(True)
+        rhythm = rhythm._replace(carry=_carry(errors[own], calendar.numbers))
+        if calendar.covariates.shape[2] > 1 and rhythm.unit:
+            rhythm = rhythm._replace(slot_effects=_slot_effects(found[own], expected[own], calendar))
     return past.model.given_errors(found, errors), rhythm
 
 
-def _carry(past: Past, errors: tuple, numbers: Array) -> Array:
+def _carry(own: Array, numbers: Array) -> Array:
     """Return the share of the last slot's error that is left in each slot of the next day."""
-    named = zip(past.model.score_names.values(), errors, strict=True)
-    own, follows = (
-        next((x for dims, x in named if dims[:1] == ("time",)), None),
-        np.diff(numbers) == 1,
-    )
-    if own is None or own.shape[1] == 1 or follows.sum() < 3:
-        return past.rhythm.carry
+    if (follows := np.diff(numbers) == 1).sum() < 3:
+        return np.zeros(own.shape[1])
     night, day = own[:-1][follows, -1].astype(float), own[1:][follows]
     products, energy = np.einsum("dr,dtr->dt", night, day), np.sum(night**2) + 1e-300
     slopes = products.sum(axis=0) / energy
@@ -103,6 +100,7 @@ def _carry(past: Past, errors: tuple, numbers: Array) -> Array:
 def _slot_effects(found: Array, expected: Array, calendar: Calendar) -> Array:
     """Return each covariate's effect on a slot, beyond that of its mean on the day."""
     hourly = calendar.covariates - calendar.covariates.mean(axis=2, keepdims=True)
+    found, expected = np.vecdot(found, expected), np.vecdot(expected, expected)
     usable = (found > 0) & (expected > 0)
     design, say = hourly.swapaxes(1, 2)[usable], expected[usable] / expected[usable].mean()
     gram = design.T * say @ design + len(calendar.numbers) * 0.1 * np.eye(design.shape[1])

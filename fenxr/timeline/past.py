@@ -50,7 +50,7 @@ class Past:
         parts = cores[_SKETCH][rows]
         totals = slot_totals(parts, frame).sum(axis=1)
         levels = np.ones(len(rows))
-        if model.units.has_levels and len(rows) and rhythm.unit > 0:
+        if len(rows) and rhythm.unit:
             levels = np.maximum(totals / rhythm.unit, 1e-3)
         shapes = (
             parts.reshape(len(rows), np.prod(parts.shape[1:]))

@@ -56,4 +56,8 @@ def test_a_planted_likeness_is_found(name):
     at = list(LIKENESSES).index(name)
     values = rng.multivariate_normal(np.zeros(120), 4.0 * alike[at] + np.eye(120), 30, tol=1e-3).T
     found = learn_variances([Series(alike, (values - values.mean(axis=0)) / 30**0.5, np.ones(120))])
-    assert (found[at], found[-1]) == pytest.approx((4, 1), rel=0.4)
+    # Likenesses overlap, so it is their sum that the days determine.
+    whole = np.tensordot(found[:-1], alike, 1) + found[-1] * np.eye(120)
+    apart = [np.mean(2 * whole.diagonal()[lag:] - 2 * whole.diagonal(lag)) for lag in (1, 2, 7)]
+    planted = [2 * (5 - 4 * alike[at].diagonal(lag).mean()) for lag in (1, 2, 7)]
+    assert apart == pytest.approx(planted, rel=0.2)
