@@ -8,6 +8,7 @@ from importlib.metadata import version as _version
 from fenxr import accessor as _accessor  # noqa: F401 (registers `flows.fen`)
 from fenxr import datasets
 from fenxr.datasets._paper import simulate
+from fenxr.model.backtest import backtest
 from fenxr.model.fen import FEN, load
 from fenxr.model.fitting import ConvergenceWarning, fit, select
 from fenxr.model.holdout import holdout
@@ -18,6 +19,7 @@ __version__ = _version("fenxr")
 __all__ = [
     "FEN",
     "ConvergenceWarning",
+    "backtest",
     "datasets",
     "fit",
     "from_records",

@@ -17,12 +17,15 @@ def public(thing):
 
 def test_the_packages_names():
     assert set(fenxr.__all__) == {
-        *("FEN", "ConvergenceWarning", "datasets", "fit", "from_records"),
+        *("FEN", "ConvergenceWarning", "backtest", "datasets", "fit", "from_records"),
         *("holdout", "load", "open_flows", "select", "simulate"),
     }
     assert set(fenxr.datasets.__all__) == {"bengaluru", "bengaluru_file", "bikeshare", "metro"}
     assert public(xr.DataArray(0).fen) == {"fit", "shosvd"}
-    assert set(main.commands) == {"demo", "fit", "impute", "info", "ingest", "report"}
+    assert set(main.commands) == {
+        *("demo", "fit", "impute", "info", "ingest", "report"),
+        *("forecast", "update", "backtest"),
+    }
 
 
 def test_the_models_names():
@@ -32,18 +35,19 @@ def test_the_models_names():
         *("reconstruct", "impute", "interval", "transform", "inverse_transform", "save"),
         *("communities", "stability", "rotated", "explained", "group_flows", "centrality"),
         *("anomalies", "openings", "to_tables", "to_networkx", "plot", "report"),
+        *("forecast", "forecast_interval", "update", "effects"),
     }
     assert public(Plots) == {
         *("edge", "edges", "membership", "curves", "community_flows", "map", "missing"),
-        *("anomalies", "convergence", "selection"),
+        *("anomalies", "convergence", "selection", "forecast"),
     }
 
 
 def test_the_arguments_of_fit():
     assert list(inspect.signature(fenxr.fit).parameters) == [
         *("flows", "n_communities", "n_basis", "smoothing", "n_patterns", "plain", "likelihood"),
-        "absent",
-        *("dims", "init", "max_iter", "tol", "seed", "progress", "callback", "checkpoint"),
+        *("absent", "dims", "holidays", "covariates"),
+        *("init", "max_iter", "tol", "seed", "progress", "callback", "checkpoint"),
     ]
 
 

@@ -16,7 +16,7 @@ from fenxr.findings.coverage import observed_entries, with_gaps
 from fenxr.labels.axes import some
 from fenxr.labels.inputs import naming_unreadable_days, sparse_fill
 from fenxr.labels.layout import ROLES, Layout
-from fenxr.model.description import layout_of, observed_share
+from fenxr.model.description import conditions_of, layout_of, observed_share
 from fenxr.model.fen import FEN
 from fenxr.store.export import clock_text, tiled
 
@@ -29,6 +29,7 @@ def of_model(model: FEN) -> Facts:
     return {
         **of_layout(layout_of(model)),
         "observed_share": _number(observed_share(model)),
+        **conditions_of(model),
         "likelihood": model.likelihood,
         "plain": bool(model.plain),
         "n_communities": model.n_communities,

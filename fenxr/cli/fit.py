@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import click
+import xarray as xr
 
 import fenxr
-from fenxr.cli import cluster, facts, options
+from fenxr.cli import cluster, conditions, facts, options
 from fenxr.cli.console import Command, print_json, say
 from fenxr.cli.options import Given
 from fenxr.cli.paths import keep_apart
 from fenxr.cli.sources import Data
+from fenxr.labels.layout import Layout
 from fenxr.model.description import as_text, summary
 from fenxr.store.checkpoint import checkpointing
 from fenxr.store.target import Target
@@ -45,7 +49,7 @@ def fit(
     """
     started = time.perf_counter()
     data = Data.of(paths, records, arrays, "records", "zarr", "netcdf")
-    inputs = [*paths, fitting.get("init")]
+    inputs = input_files(data, fitting)
     keep_apart("--out", out, inputs)
     Target(out).check_store(overwrite)
     if checkpoint := fitting.get("checkpoint"):
@@ -57,10 +61,8 @@ def fit(
         keep_apart("--report", report, [*inputs, checkpoint])
         _keep_beside("--report", report, out)
         Target(report).check_file(overwrite)
-    if "init" in fitting:
-        fitting["init"] = fenxr.load(fitting["init"])
-    with cluster.place(**running) as place, data.opened(place) as flows:
-        model = fenxr.fit(flows, dims=arrays.get("dims"), **fitting)
+    with cluster.place(**running) as place, for_fit(data, fitting, place) as (flows, arguments):
+        model = fenxr.fit(flows, **arguments)
         model.save(out, overwrite)
         if report is not None:
             model.report(report, flows, overwrite=overwrite)
@@ -70,6 +72,26 @@ def fit(
     if as_json:
         written = {"out": out} | ({} if report is None else {"report": report})
         print_json({**written, "seconds": round(seconds, 2), **facts.of_model(model)})
+
+
+def input_files(data: Data, fitting: Given) -> list[str | None]:
+    return [*data.paths, *map(fitting.get, ("init", "holidays", "covariates"))]
+
+
+@contextmanager
+def for_fit(
+    data: Data, fitting: Given, place: cluster.Place
+) -> Iterator[tuple[xr.DataArray, Given]]:
+    """Yield the flows and the arguments of `fenxr.fit`, with the files that flags name read."""
+    arguments = fitting | {"dims": data.arrays.get("dims")}
+    if "init" in fitting:
+        arguments["init"] = fenxr.load(fitting["init"])
+    if "holidays" in fitting:
+        arguments["holidays"] = conditions.holidays(fitting["holidays"])
+    with data.opened(place) as flows:
+        layout = Layout.of(flows, arguments["dims"])
+        arguments["covariates"] = conditions.covariates(fitting.get("covariates"), layout)
+        yield flows, arguments
 
 
 def _keep_beside(flag: str, path: str, out: str) -> None:

@@ -10,14 +10,16 @@ import click
 import xarray as xr
 
 import fenxr
-from fenxr.cli import cluster, options
+from fenxr.cli import cluster, conditions, options
 from fenxr.cli.console import Command, print_json, say
 from fenxr.cli.options import Given
 from fenxr.cli.paths import keep_apart
 from fenxr.cli.sources import Data
 from fenxr.findings.coverage import observed_entries, with_gaps
 from fenxr.labels.attrs import revived
+from fenxr.labels.conditions import Covariates
 from fenxr.labels.inputs import naming_unreadable_days, sparse_fill
+from fenxr.labels.later import with_nodes_of
 from fenxr.labels.layout import ROLES, Layout, is_observed
 from fenxr.model.description import layout_of
 from fenxr.store import export
@@ -28,7 +30,7 @@ from fenxr.store.target import Target
 #: The options that say how records map onto a model's slots. Those that pick days are not here.
 _INHERITED = ("freq", "kind", "day_start", "hours", "tz")
 # A table of more rows than this takes hours to write, and nearly all of them are zeros.
-_MOST_ROWS = 10**9
+MOST_ROWS = 10**9
 
 
 @click.command(cls=Command)
@@ -36,6 +38,7 @@ _MOST_ROWS = 10**9
 @click.argument("paths", metavar="DATA...", nargs=-1, required=True)
 @click.option("--out", required=True, metavar="PATH", help="A .zarr, .parquet, .csv or .csv.gz.")
 @options.level
+@options.covariates
 @click.option("--only-filled", is_flag=True, help="Leave the observed rows out of a table.")
 @options.overwrite
 @options.as_json
@@ -47,6 +50,7 @@ def impute(
     paths: tuple[str, ...],
     out: str,
     level: float | None,
+    covariates: str | None,
     only_filled: bool,
     overwrite: bool,
     as_json: bool,
@@ -64,11 +68,9 @@ def impute(
         raise click.UsageError("--only-filled picks rows, so --out must be Parquet or CSV.")
     model = fenxr.load(model_path)
     data = Data.of(paths, records, arrays, "records", "zarr", "netcdf")
-    keep_apart("--out", out, [model_path, *paths])
-    if to_zarr:
-        Target(out).check_store(overwrite)
-    else:
-        Target(out).check_file(overwrite)
+    keep_apart("--out", out, [model_path, *paths, covariates])
+    (Target(out).check_store if to_zarr else Target(out).check_file)(overwrite)
+    told = conditions.covariates(covariates, layout_of(model))
     with cluster.place(**running) as place:
         if to_zarr:
             place.check_output(out)
@@ -78,7 +80,7 @@ def impute(
             if sparse_fill(flows) == 0:
                 flows = _worth_writing(flows, layout, only_filled, to_zarr)
             say(f"Filling {flows.size:,} entries")
-            result = _imputed(model, export.tiled(flows, dims), level)
+            result = _imputed(model, export.tiled(flows, dims), level, told)
             if to_zarr:
                 write_flows(result, out, overwrite)
                 with open_variable(out, "filled") as marks:
@@ -105,14 +107,14 @@ def _worth_writing(
             flows = flows.isel({layout.names["day"]: gaps.nonzero()[0] if rows else [0]})
     else:
         say("The output is dense: it has every entry of these sparse flows, zeros too.")
-    if rows > _MOST_ROWS and not to_zarr:
+    if rows > MOST_ROWS and not to_zarr:
         raise click.UsageError(
             f"The table would have {rows:,} rows, nearly all next to 0. {advice}"
         )
     return flows
 
 
-def _like_training(data: Data, layout: Layout) -> Data:
+def _like_training(data: Data, layout: Layout, growing: bool) -> Data:
     """Return records that are read onto a model's nodes and slots, unless flags say otherwise."""
     settings, columns = (
         revived(layout.coords.attrs).get(key, {}) for key in ("settings", "columns")
@@ -120,7 +122,12 @@ def _like_training(data: Data, layout: Layout) -> Data:
     records = {key: settings[key] for key in _INHERITED if settings.get(key) is not None}
     if "day_start" in data.records:
         records.pop("hours", None)
-    records = records | {"nodes": layout.nodes.tolist()} | data.records
+    # A model that was fitted on chosen nodes keeps to them.
+    if growing and settings.get("nodes") is None and "nodes" not in data.records:
+        data = replace(data, least_nodes=layout.nodes.tolist())
+    else:
+        records["nodes"] = layout.nodes.tolist()
+    records |= data.records
     # A position says nothing of whether another file's column means the same.
     named = {role: name for role, name in columns.items() if _is_name(name)}
     if named and columns["value"] is None and records.get("kind") == "counts":
@@ -133,29 +140,37 @@ def _is_name(column: object) -> bool:
 
 
 @contextmanager
-def opened_for(model: fenxr.FEN, data: Data, place: cluster.Place) -> Iterator[xr.DataArray]:
-    """Yield the flows that a model is applied to, with its names for the dimensions of --dim."""
+def opened_for(
+    model: fenxr.FEN, data: Data, place: cluster.Place, *, growing: bool = False
+) -> Iterator[xr.DataArray]:
+    """Yield the flows that a model is applied to, with its names for the dimensions of --dim.
+
+    For a model that is `growing`, they may have new nodes.
+    """
     layout, dims = layout_of(model), data.arrays.get("dims", {})
-    data = _like_training(data, layout) if data.kind == "records" else data
+    data = _like_training(data, layout, growing) if data.kind == "records" else data
     with data.opened(place) as flows:
         for role, name in dims.items():
             if name not in flows.dims and name not in flows.coords:
                 raise click.UsageError(f"--dim {role}={name}: the data have only {flows.dims}.")
         names = {name: layout.names[role] for role, name in dims.items()}
         flows = flows.rename({old: new for old, new in names.items() if old != new})
+        layout = with_nodes_of(layout, flows) if growing else layout
         with naming_unreadable_days(flows, Layout.of(flows, None, layout)):
             yield flows
 
 
-def _imputed(model: fenxr.FEN, flows: xr.DataArray, level: float | None) -> xr.Dataset:
-    values = model.impute(flows)
+def _imputed(
+    model: fenxr.FEN, flows: xr.DataArray, level: float | None, covariates: Covariates
+) -> xr.Dataset:
+    values = model.impute(flows, covariates=covariates)
     gaps = with_gaps(flows, Layout.of(flows, None, layout_of(model))).isnull()
     filled = values.notnull() & gaps.variable
     if sparse_fill(flows) == 0 and "absent" in flows.coords:
         values = values.where(filled | ~flows["absent"].variable)
     added = {"filled": filled.drop_attrs(deep=False)}
     if level is not None:
-        bounds = model.interval(flows, level)
+        bounds = model.interval(flows, level, covariates=covariates)
         added |= {
             end: bounds[end].drop_attrs(deep=False).assign_attrs(level=level)
             for end in ("lower", "upper")

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from fenxr.labels.layout import ROLES
+from fenxr.store.target import Target
 
 Function = Callable[..., Any]
 Decorator = Callable[[Function], Function]
@@ -105,6 +106,12 @@ def _address(text: str) -> str:
     return text
 
 
+def _found(path: str) -> str:
+    if not (target := Target(path)).fs.exists(target.path):
+        raise ValueError(f"there is no file {path!r}.")
+    return path
+
+
 def _dims(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str] | None:
     dims: dict[str, str] = {}
     for pair in pairs:
@@ -121,6 +128,9 @@ def _dims(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict
 overwrite = click.option("--overwrite", is_flag=True, help="Replace an output that exists.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 level = _option("--level", "SHARE", "Add intervals that hold this share, such as 0.9.", _level)
+covariates = _option(
+    "--covariates", "FILE", "Numbers by day, or day and time: CSV, Parquet, netCDF or Zarr.", _found
+)
 
 records = group(
     "records",
@@ -181,6 +191,8 @@ fitting = group(
         type=click.Choice(["diagonal"]),
         help="Edges that do not exist: those from a node to itself.",
     ),
+    _option("--holidays", "CODE|FILE", "A country, as US or US-IL, or a file of dates and names."),
+    covariates,
     _option("--init", "MODEL", "A fitted model to start from."),
     click.option("--max-iter", type=click.IntRange(1), metavar="N", help="The most iterations."),
     click.option("--tol", type=click.FloatRange(0), help="Stop at this relative change."),

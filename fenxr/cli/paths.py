@@ -31,6 +31,13 @@ def keep_apart(flag: str, output: str, inputs: Iterable[str | None]) -> None:
                 )
 
 
+def is_same(one: str, other: str) -> bool:
+    first, second = Target(one), Target(other)
+    return first.fs.protocol == second.fs.protocol and all(
+        _within(a.path, b.path, first.local) for a, b in ((first, second), (second, first))
+    )
+
+
 def _within(path: str, folder: str, local: bool) -> bool:
     if not local:
         return f"{path}/".startswith(f"{folder}/")

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import click
 import xarray as xr
@@ -44,6 +44,8 @@ class Data:
     arrays: Given
     #: Columns to use if the files have them all. Otherwise they are found as usual.
     likely_columns: Given = field(default_factory=dict)
+    #: Nodes that the flows have even if no record names them.
+    least_nodes: Sequence[Hashable] = ()
 
     @classmethod
     def of(cls, paths: Sequence[str], records: Given, arrays: Given, *wanted: Kind) -> Data:
@@ -86,7 +88,15 @@ class Data:
         """Yield the flows, on disk. Records go through a temporary store."""
         if self.kind == "records":
             with place.scratch() as folder:
-                yield self.ingest(os.path.join(folder, "flows.zarr"))
+                flows = self.ingest(os.path.join(folder, "flows.zarr"))
+                found = {str(node): node for node in flows.indexes["origin"].tolist()}
+                known = {str(node): node for node in self.least_nodes}
+                if any(found.get(text) != node for text, node in known.items()):
+                    # A node without a trip had none, and must not pass for unobserved.
+                    say("Reading again, with the model's nodes that these records lack")
+                    records = self.records | {"nodes": list((known | found | known).values())}
+                    flows = replace(self, records=records).ingest(os.path.join(folder, "all.zarr"))
+                yield flows
         else:
             place.check_input(self.paths[0])
             with open_variable(self.paths[0], self.arrays.get("variable")) as flows:

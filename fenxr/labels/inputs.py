@@ -52,6 +52,12 @@ def as_given(flows: xr.DataArray, layout: Layout) -> Tiles:
     return tiles.derive(hide_unobserved, *map(per_day, masks)) if layout.marks_gaps else tiles
 
 
+def on_days(flows: xr.DataArray, layout: Layout, days: Array) -> xr.DataArray:
+    """Return the days at some positions. A run of them is a view, not a copy."""
+    is_run = (np.diff(days) == 1).all()
+    return flows.isel({layout.names["day"]: slice(days[0], days[-1] + 1) if is_run else days})
+
+
 def sparse_fill(flows: xr.DataArray) -> Any:
     """Return the fill value of sparse flows, and None for dense ones."""
     # Asking for `data` would load an array that is on disk.

@@ -19,7 +19,7 @@ from fenxr.model.description import SETTLED, as_text, summary
 from fenxr.model.findings import Findings
 from fenxr.model.forecasting import Forecasts
 from fenxr.store import models
-from fenxr.store.commit import staged_file
+from fenxr.store.commit import Writer, staged_file
 from fenxr.store.target import PathLike, Target
 
 if TYPE_CHECKING:
@@ -147,7 +147,9 @@ class FEN(Findings, Forecasts):
         if flows.dtype.kind != "f":
             # There are no gaps. How the input was stored need not suit the result.
             labels = days.layout.coords.drop_vars(days.layout.unlabelled)
-            same = flows.copy().drop_encoding().assign_coords(labels.coords)
+            # A deep copy of StringDType labels crashes NumPy 2.0.
+            same = flows.copy(deep=False, data=flows.data.copy())
+            same = same.drop_encoding().assign_coords(labels.coords)
             return evenly_chunked(same.assign_attrs(labels.attrs))
         return days.filled().astype(flows.dtype, copy=False)
 
@@ -215,7 +217,9 @@ class FEN(Findings, Forecasts):
     def _subject(self) -> Subject:
         from fenxr.plot.subject import Subject
 
-        return Subject(self, self._layout, self._fitted.coverage, self._fitted.activity)
+        fit = self._fitted
+        days = Days.of_scores(fit._replace(lazy=True), self._layout, fit.scores)
+        return Subject(self, self._layout, fit.coverage, fit.activity, days.fitted)
 
     @property
     def _title(self) -> str:
@@ -230,6 +234,11 @@ class FEN(Findings, Forecasts):
         factors = xr.Dataset({"membership": self.membership, "curves": self.curves})
         details = f"<details><summary>Factors</summary>{factors._repr_html_()}</details>"
         return f"<div><b>{html.escape(self._title)}</b><table>{rows}</table>{details}</div>"
+
+
+def save_held(model: FEN, writer: Writer) -> None:
+    """Save a model at a path that the caller already holds."""
+    models.write(writer, model._fitted, model._layout, True)
 
 
 def load(path: PathLike) -> FEN:

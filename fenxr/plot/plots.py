@@ -11,9 +11,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fenxr.findings.coverage import observed_entries, with_gaps
+from fenxr.labels.conditions import Covariates
 from fenxr.labels.inputs import sparse_fill
 from fenxr.labels.layout import Layout
-from fenxr.plot import checks, factors, scales
+from fenxr.numerics.checks import whole_number
+from fenxr.plot import checks, factors, outlook, scales
 from fenxr.plot import flows as through_the_day
 from fenxr.plot.canvas import Grid
 from fenxr.plot.flows import MOST_CELLS
@@ -37,7 +39,7 @@ class Plots:
     """
 
     def __init__(self, subject: Subject) -> None:
-        self._model, self._labels, self._coverage, self._activity = subject
+        self._model, self._labels, self._coverage, self._activity, self._fitted = subject
 
     def edge(
         self,
@@ -86,6 +88,50 @@ class Plots:
             raise ValueError(f"A grid shows 1 to {MOST_CELLS} nodes, not {len(nodes)}. Pick a few.")
         found = self._one_day(flows, nodes, nodes, day, level)
         return through_the_day.edges(found, nodes, self._labels, ax)
+
+    def forecast(
+        self,
+        days: int = 7,
+        *,
+        origin: Any = None,
+        destination: Any = None,
+        flows: xr.DataArray | None = None,
+        daily: bool = True,
+        history: int | None = None,
+        level: float = 0.9,
+        covariates: Covariates = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the last days as they were fitted, and the next `days`' forecast with its interval.
+
+        Parameters
+        ----------
+        days : int
+        origin, destination : label, optional
+            One of them draws what leaves or reaches that node, and both draw an edge. By default,
+            the network's total.
+        flows : xarray.DataArray, optional
+            Observations to add, also of the days that are forecast. A sum with a gap is left out.
+        daily : bool
+            Whether to draw each day's total, or each time slot.
+        history : int, optional
+            The number of past days: by default 28, or 7 of time slots.
+        level, covariates
+            As for `FEN.forecast_interval`.
+        ax : matplotlib.axes.Axes, optional
+        """
+        history = (28 if daily else 7) if history is None else whole_number("history", history, 0)
+        ends = {
+            role: scales.find_node(self._labels.nodes, node)
+            for role, node in (("origin", origin), ("destination", destination))
+            if node is not None
+        }
+        part = outlook.Part(self._labels, ends, daily)
+        ahead = self._model.forecast(days, covariates=covariates)
+        bounds = self._model.forecast_interval(days, level, over=part.over, covariates=covariates)
+        seen = np.flatnonzero(self._coverage.any(axis=1))
+        table = outlook.gather(part, self._fitted(), seen, history, ahead, bounds, flows)
+        return outlook.draw(table, part, level, ax)
 
     def membership(
         self, *, rotated: bool = True, n: int | None = 12, ax: Axes | None = None

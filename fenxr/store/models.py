@@ -16,7 +16,7 @@ from fenxr.families.fitted import Fitted
 from fenxr.labels.layout import Layout
 from fenxr.numerics.passes import Array
 from fenxr.store import coords, version1
-from fenxr.store.commit import staged_store
+from fenxr.store.commit import Writer, staged_store
 from fenxr.store.names import pack, unpack
 from fenxr.store.tags import tagged, tagged_attrs, untagged
 from fenxr.store.target import PathLike, Target
@@ -48,7 +48,7 @@ def check_storable(layout: Layout) -> None:
             raise _refusal(name, "its labels would change. Use text, numbers, dates or times")
 
 
-def write(path: PathLike, fitted: Fitted, layout: Layout, overwrite: bool) -> None:
+def write(path: PathLike | Writer, fitted: Fitted, layout: Layout, overwrite: bool) -> None:
     packed = pack(fitted, "fit", fitted.family)
     # The paper's scores are the published core itself.
     same = [
@@ -81,7 +81,8 @@ def write(path: PathLike, fitted: Fitted, layout: Layout, overwrite: bool) -> No
         },
     )
     state = xr.Dataset({key: (_axes(key, array), array) for key, array in arrays.items()})
-    with staged_store(path, overwrite) as store, consolidating():
+    staging = path.store() if isinstance(path, Writer) else staged_store(path, overwrite)
+    with staging as store, consolidating():
         state.to_zarr(store, group="state", consolidated=False, **_WRITING)
         storable(root).to_zarr(store, mode="a", **_WRITING)
 

@@ -97,16 +97,18 @@ def open_variable(path: PathLike, variable: str | None = None) -> Iterator[xr.Da
 
     By default it is ``flows``, or else the only one with three or four dimensions.
     """
+    with open_dataset(path) as dataset:
+        yield _pick(dataset, variable, Target(path).name)
+
+
+def open_dataset(path: PathLike) -> xr.Dataset:
     target = Target(path)
     if (url := target.locate()) is not None:
         with _reading(target, "a Zarr store of labelled arrays"):
-            dataset = open_store(target, url)
-    else:
-        with _reading(target, "netCDF"):
-            source = target.path if target.local else target.fs.open(target.path)
-            dataset = xr.open_dataset(source, engine=_engine(target), cache=False)
-    with dataset:
-        yield _pick(dataset, variable, target.name)
+            return open_store(target, url)
+    with _reading(target, "netCDF"):
+        source = target.path if target.local else target.fs.open(target.path)
+        return xr.open_dataset(source, engine=_engine(target), cache=False)
 
 
 def _pick(dataset: xr.Dataset, variable: str | None, name: str) -> xr.DataArray:
