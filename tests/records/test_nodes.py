@@ -57,3 +57,10 @@ def test_a_partition_of_missing_origins_is_no_node(tmp_path):
     flows = from_records(tmp_path / "parts")
     assert list(flows.origin) == ["Elm", "NA", "Oak"]
     assert flows.attrs["rows_set_aside"] == {"blank station": 1}
+
+
+@pytest.mark.parametrize("name", ['"Elm, North"', '"the ""Elm"""'])
+def test_quotes_that_a_name_needs_do_not_make_na_a_blank(load, name):
+    assert "NA" in load(f"{name},NA,{WHEN}").origin
+    flows = load(f"{name},NA,{WHEN}", f"{name},{name},{WHEN}", header='"from","to","time"')
+    assert flows.attrs["rows_set_aside"] == {"blank station": 1}

@@ -22,7 +22,7 @@ TIMES = st.datetimes(datetime(2024, 2, 27), datetime(2024, 3, 2))
 TRIPS = st.lists(st.tuples(STATIONS, STATIONS, TIMES, st.integers(1, 9)), min_size=1, max_size=10)
 
 
-@settings(max_examples=60, deadline=None, database=None)
+@settings(max_examples=60, deadline=None, database=None, derandomize=True)
 @given(
     files=st.lists(
         st.tuples(TRIPS, st.permutations(range(4)), st.sampled_from(",;\tP")), max_size=3

@@ -58,7 +58,7 @@ class Text(Table):
         self.header, first = names.find_header(rows, named)
         self.sample = rows[first:]
         self._skip = ends[first - 1] if first else 0
-        self._quotes_text = _quotes_text(head.split("\n", self._skip)[-1], self._delimiter)
+        self._quotes_text = _quotes_text(head, self._skip, self._delimiter)
         # Some programs end every row but the header with a delimiter.
         widths = Counter(len(row) for row in self.sample if not any(row[len(self.header) :]))
         self._width = max([len(self.header), *(width for width, _ in widths.most_common(1))])
@@ -251,11 +251,15 @@ def _split(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
     return rows, ends
 
 
-def _quotes_text(rows: str, delimiter: str) -> bool:
+def _quotes_text(head: str, skip: int, delimiter: str) -> bool:
     """Return whether every word is in quotes, as R writes them. A bare NA is then no name."""
-    cells = re.split(f"[\n{delimiter}]", re.sub('"[^"]*"', '"', rows[: 2**15]))[:-1]
+    rows, ends = head.split("\n", skip)[-1], f"[\n{delimiter}]"
+    cells = re.split(ends, re.sub('(?:"[^"]*")+', '"', rows[: 2**15]))[:-1]
     words = {cell for cell in cells if cell[:1].isalpha()}
-    return '"' in cells and words <= {"NA", "NaN", "Inf", "TRUE", "FALSE"}
+    # Any program quotes a name that holds a delimiter or a quote, so those show no habit.
+    quoted = re.findall('"((?:[^"]|"")*)"', head[: 2**15])
+    habit = any('"' not in text and not re.search(ends, text) for text in quoted)
+    return habit and '"' in cells and words <= {"NA", "NaN", "Inf", "TRUE", "FALSE"}
 
 
 def _fitness(rows: list[list[str]], named: Collection[str]) -> tuple[int, int, int]:
