@@ -20,7 +20,7 @@ from fenxr.labels.attrs import revived
 from fenxr.labels.conditions import Covariates
 from fenxr.labels.inputs import naming_unreadable_days, sparse_fill
 from fenxr.labels.later import with_nodes_of
-from fenxr.labels.layout import ROLES, Layout, is_observed
+from fenxr.labels.layout import ROLES, Layout
 from fenxr.model.description import layout_of
 from fenxr.store import export
 from fenxr.store.flows import write_flows
@@ -177,7 +177,4 @@ def _imputed(
         }
     if taken := [name for name in added if name in flows.coords or name in flows.dims]:
         raise ValueError(f"The data have a coordinate {taken[0]!r}, as the output does. Rename it.")
-    result = xr.Dataset({"flows" if flows.name in added else flows.name: values, **added})
-    # `filled` says as much, and these coordinates would hide the filled days from a later fit.
-    marks = {n: c for n, c in flows.coords.items() if is_observed(n, c)}
-    return result.drop_vars([n for n, c in marks.items() if sparse_fill(flows) == 0 or not c.all()])
+    return xr.Dataset({"flows" if flows.name in added else flows.name: values, **added})

@@ -12,15 +12,15 @@ import xarray as xr
 
 from fenxr.execution.sparse import view
 from fenxr.families.fitted import Fitted
-from fenxr.families.protocol import Model, Scores, score_days
+from fenxr.families.protocol import Model, Scores
 from fenxr.findings.fitted_flows import rendered
 from fenxr.findings.tallies import listed_margins, observed_margins
 from fenxr.labels.attrs import revived
 from fenxr.labels.axes import day_numbers, is_dated
 from fenxr.labels.inputs import as_given
-from fenxr.labels.layout import Layout, is_observed
+from fenxr.labels.layout import Layout
 from fenxr.numerics.cells import Cells
-from fenxr.numerics.passes import Array, Data, Pieces, Span, each, per_day
+from fenxr.numerics.passes import Array, Data, Span, per_day
 from fenxr.numerics.tensor import zero_gaps
 
 
@@ -37,6 +37,7 @@ def node_profiles(
     layout: Layout,
     flows: xr.DataArray | None,
     impute: Callable[[xr.DataArray], xr.DataArray],
+    score: Callable[[xr.DataArray], Scores],
     openings: pd.DataFrame,
 ) -> Profiles:
     """Return the mean days of flows with their gaps filled, or else of the fit."""
@@ -44,9 +45,7 @@ def node_profiles(
     if flows is None:
         data, days, kinds = rendered(fitted, at), layout.days[at], layout.kinds[at]
     else:
-        if not model.sparse:
-            marks = [name for name, coord in flows.coords.items() if is_observed(name, coord)]
-            flows = impute(flows).drop_vars(marks)
+        flows = flows if model.sparse else impute(flows)
         own = Layout.of(flows, None, layout)
         data, days, kinds = view(as_given(flows, own), model.sparse), own.days, own.kinds
     parts = {"Weekday": kinds < 5, "Weekend": kinds >= 5}
@@ -57,8 +56,8 @@ def node_profiles(
     weights = np.stack(list(parts.values()), axis=1)[..., None] & is_open[:, None]
     if model.sparse:
         present = _present(own if flows is not None else None, data.shape)
-        scores = per_day(fitted.scores_on(at)) if flows is None else None
-        args = per_day(weights), model, per_day(kinds), scores, present
+        scores = fitted.scores_on(at) if flows is None else score(flows)
+        args = per_day(weights), model, per_day(scores), present, flows is None
         sums, exists = data.by_day(_sparse_sums, *args), ~model.absent
         partners = exists[:, present[1].any(axis=1)].sum(1), exists[present[0].any(axis=1)].sum(0)
         entries = np.array(present) * np.array(partners)[..., None]
@@ -93,18 +92,17 @@ def _present(own: Layout | None, shape: tuple[int, ...]) -> Array:
 
 
 def _sparse_sums(
-    run: Data, days: slice, weights: Array, model: Model, kinds: Array, own: Scores, present: Array
+    run: Data, days: slice, weights: Array, model: Model, scores: Scores, present: Array, fit: bool
 ) -> Array:
-    """Sum the flows that the `own` scores stand for, or else the trips with their gaps filled."""
+    """Sum the `fit` that the scores stand for, or else the trips with their gaps filled."""
 
     def margins(cells: Cells, span: Span) -> Array:
         whole = replace(cells, sending=present[:1], receiving=present[1:])
-        if own is not None:
-            return model.margins(whole, own)[0]
+        if fit:
+            return model.margins(whole, scores)[0]
         trips = listed_margins(cells, cells.values)
         if cells.sending.all() and cells.receiving.all() and not np.isnan(cells.values).any():
             return trips
-        scores = each(Pieces.join, score_days(run, days, model, kinds, False, None).scores)
         gaps = model.margins(whole, scores)[0] - observed_margins(model, cells, scores)[0]
         return trips + gaps.clip(min=0)
 

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from fenxr.execution.scheduling import active_scheduler
 from fenxr.families import FAMILIES
+from fenxr.families.protocol import Scores
 from fenxr.findings.profiles import node_profiles
 from fenxr.labels import tables
 from fenxr.labels.conditions import Covariates
@@ -204,10 +206,16 @@ class FEN(Findings, Forecasts):
 
         Target(path).check_file(overwrite)
         openings = self.openings()
-        profiles = node_profiles(self._fitted, self._layout, flows, self.impute, openings)
+        profiles = node_profiles(
+            self._fitted, self._layout, flows, self.impute, self._scores, openings
+        )
         page = render(self._subject(), flows, openings, profiles, summary(self))
         with staged_file(path, overwrite) as file:
             file.write(page.encode(errors="replace"))
+
+    def _scores(self, flows: xr.DataArray) -> Scores:
+        found = self.transform(flows).compute(scheduler=active_scheduler())
+        return Days.scored(self._fitted, self._layout, found).given
 
     def _days(self, flows: xr.DataArray, covariates: Covariates = None) -> Days:
         # A model that was stored without a rhythm gives the results that it gave.

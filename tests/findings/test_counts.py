@@ -71,9 +71,12 @@ def test_flows_of_groups_nodes_and_edges_add_up_to_the_fit(monkeypatch):
     assert edges.attrs["share"] == pytest.approx(heaviest.sum() / totals.sum(), 1e-3)
 
 
-def test_profiles_are_those_of_the_filled_flows():
-    model, flows = counts.model(), gappy()
-    found = node_profiles(model._fitted, model._layout, flows, model.impute, model.openings())
+@pytest.mark.parametrize("dense", [False, True], ids=["poisson", "gaussian"])
+def test_profiles_are_those_of_the_filled_flows(dense):
+    flows = gappy().assign_coords(observed=("day", np.arange(28) != 9))
+    model = fenxr.fit(flows, 2, 2, smoothing=0.1, n_patterns=1) if dense else counts.model()
+    args = flows, model.impute, model._scores, model.openings()
+    found = node_profiles(model._fitted, model._layout, *args)
     weekdays = model.impute(flows)[np.arange(28) % 7 < 5].mean("day")
     expected = [weekdays.sum("destination"), weekdays.sum("origin")]
     np.testing.assert_allclose(found.values[0], expected, rtol=1e-3, atol=1e-5)
