@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from scipy.io import loadmat
 
 import fenxr
 from fenxr.execution import tiling
+from fenxr.families import FAMILIES
 
 
 def _data_file(name):
@@ -42,6 +44,13 @@ def taxi():
         "time": pd.timedelta_range(0, periods=24, freq="1h"),
     }
     return _read_only(xr.DataArray(values, coords, tuple(coords), name="flows"))
+
+
+@pytest.fixture
+def families():
+    """The families, to change at will. `monkeypatch` would not put back their order of search."""
+    with patch.dict(FAMILIES):
+        yield FAMILIES
 
 
 @pytest.fixture

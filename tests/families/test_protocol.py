@@ -5,18 +5,17 @@ import pytest
 import xarray as xr
 
 import fenxr
-from fenxr.families import FAMILIES
 from fenxr.model import stages
 from tests.families.toy import EdgeMeans
 from tests.planted import assert_close, planted
 
 
 @pytest.fixture(autouse=True)
-def toy(monkeypatch):
+def toy(families):
     """Leave the paper's model as the toy's rival."""
-    for name in set(FAMILIES) - {"tucker"}:
-        monkeypatch.delitem(FAMILIES, name)
-    monkeypatch.setitem(FAMILIES, "toy", EdgeMeans())
+    for name in set(families) - {"tucker"}:
+        del families[name]
+    families["toy"] = EdgeMeans()
 
 
 @pytest.fixture(params=[2**22, 200], ids=["whole days", "split days"])
@@ -52,9 +51,9 @@ def test_a_new_family_is_searched_fitted_applied_and_stored(flows, tmp_path, mon
     assert_close(resumed.impute(flows), filled, atol=0)
 
 
-def test_a_model_of_an_unknown_family_asks_for_an_upgrade(tmp_path, monkeypatch):
-    monkeypatch.delitem(FAMILIES, "tucker")
+def test_a_model_of_an_unknown_family_asks_for_an_upgrade(tmp_path, families):
+    del families["tucker"]
     fenxr.fit(planted()).save(tmp_path / "model.zarr")
-    monkeypatch.delitem(FAMILIES, "toy")
+    del families["toy"]
     with pytest.raises(ValueError, match=r"'toy'.*upgrade"):
         fenxr.load(tmp_path / "model.zarr")

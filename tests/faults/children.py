@@ -7,6 +7,7 @@ import multiprocessing
 import os
 import resource
 import signal
+import sys
 import threading
 import time
 from contextlib import contextmanager
@@ -66,6 +67,7 @@ def die():
 
 
 def _limit_file_size(size):
+    sys.dont_write_bytecode = True  # or a late import would leave a cache that is cut short
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
 
 

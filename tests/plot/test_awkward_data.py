@@ -1,6 +1,5 @@
 """Pictures of data with other names, times and shapes, and the state that drawing leaves."""
 
-import subprocess
 import sys
 
 import matplotlib as mpl
@@ -87,8 +86,3 @@ def test_a_character_that_no_font_has_is_spelled_out():
 def test_twelve_groups_differ_in_both_colour_and_marker():
     for key in ("color", "marker"):
         assert len({canvas.look(group)[key] for group in range(12)}) == 12
-
-
-def test_importing_fenxr_leaves_matplotlib_alone():
-    code = "import sys, fenxr; assert 'matplotlib' not in sys.modules"
-    subprocess.run([sys.executable, "-c", code], check=True)

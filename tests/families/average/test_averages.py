@@ -2,16 +2,15 @@ import numpy as np
 import pytest
 
 import fenxr
-from fenxr.families import FAMILIES
 from fenxr.families.patterns.model import PatternModel
 from tests.families.wide import over_the_mean, wide
 
 
 @pytest.fixture
-def weak_rival(monkeypatch):
+def weak_rival(families):
     """Leave only the paper's model against the averages, at ranks that describe little."""
-    for name in set(FAMILIES) - {"tucker", "average"}:
-        monkeypatch.delitem(FAMILIES, name)
+    for name in set(families) - {"tucker", "average"}:
+        del families[name]
     return {"n_communities": 2, "n_basis": 1, "smoothing": 0.0}
 
 
