@@ -111,7 +111,7 @@ class Conditions:
                 "This model was fitted without covariates. Leave them out, or fit again with them."
             )
         for at, (name, values) in enumerate(_values(covariates, layout, list(self.scales)).items()):
-            lacking = np.isnan(values).all(axis=1)
+            lacking = np.asarray(np.isnan(values).all(axis=1))
             if needs and lacking.any():
                 raise ValueError(
                     f"The covariate {name!r} has no value on {some(layout.days[lacking])}, which "
@@ -152,10 +152,9 @@ def _by_number(holidays: Any) -> dict[str, str]:
     named = isinstance(holidays, Mapping | pd.Series) and not pd.api.types.is_datetime64_any_dtype(
         holidays
     )
+    given: Any = holidays
     found = {}
-    for day, name in (
-        holidays.items() if named else ((day, None) for day in np.asarray(list(holidays)))
-    ):
+    for day, name in given.items() if named else ((day, None) for day in np.asarray(list(given))):
         try:
             if isinstance(day, int | float | np.number):
                 raise ValueError
