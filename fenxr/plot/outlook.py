@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fenxr.execution.scheduling import compute_locally
 from fenxr.findings.coverage import with_gaps
@@ -114,12 +113,9 @@ def gather(
 
 def draw(table: pd.DataFrame, part: Part, level: float, ax: Axes | None) -> Axes:
     ax, layout, x = canvas.single(ax, 9), part.layout, table.index.to_numpy()
+    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 7, 10], integer=True))
     if dated := is_dated(layout.days):
-        x = np.datetime64("1970-01-05") + np.rint(x * 86400).astype("m8[s]")
-        ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=10))
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-    else:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.xaxis.set_major_formatter(FuncFormatter(_date))
     line: dict[str, Any] = {"marker": "o" * part.daily, "markersize": 3, "linewidth": 1.2}
     ax.plot(x, table["fitted"], color=GREY, label="fitted", **line)
     ax.plot(x, table["forecast"], color=BLUE, label="forecast", **line)
@@ -135,6 +131,12 @@ def draw(table: pd.DataFrame, part: Part, level: float, ax: Axes | None) -> Axes
         ax.set_ylim(bottom=0)
     ax.ticklabel_format(axis="y", style="plain", useOffset=False)
     y = scales.quantity(layout) + (" a day" if part.daily else "")
-    canvas.label(ax, part.title, "" if dated else short(layout.names["day"]), y)
+    when = f"fitted up to {scales.day_title(layout, int(layout.numbers.argmax()))}"
+    canvas.label(ax, part.title, when if dated else short(layout.names["day"]), y)
     canvas.side_legend(ax)
     return ax
+
+
+def _date(number: float, _: int) -> str:
+    day = pd.Timestamp("1970-01-05") + pd.Timedelta(days=number)
+    return scales.day_names(pd.DatetimeIndex([day]))[0] if number % 1 == 0 else ""

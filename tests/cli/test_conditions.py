@@ -28,6 +28,7 @@ def file(tmp_path):
         ("2025-12-25", [CHRISTMAS]),
         ("2025-01-01,New Year\n2025-12-25,Noël\n", NAMED),
         ("2025-01-01 New Year\n2025-12-25 Noël\n", NAMED),
+        ("2025-01-01,New\xa0Year\n2025-12-25,Noël\n", NAMED),
         ("2025-01-01\n2025-12-25,Noël\n", NAMED | {NEW_YEAR: None}),
         ("2025-01-01,New Year\n2025-12-25\n", NAMED | {CHRISTMAS: None}),
         ("\ufeffFeiertag;Datum\r\nNew Year;01.01.2025\r\nNoël;25.12.2025\r\n", NAMED),

@@ -61,7 +61,7 @@ def _rows(lines: list[str], delimiter: str, table: Table) -> dict[int, list[str]
         for row in reader:
             if reader.line_num == len(lines) > line:
                 raise csv.Error("a quote is not closed")
-            cells = [cell.strip() for cell in row]
+            cells = [" ".join(cell.split()) for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
             found[line], line = cells, reader.line_num + 1
