@@ -82,7 +82,9 @@ def _from_errors(past: Past) -> tuple[Model, Rhythm]:
         own = by_slot.index(True)
         rhythm = rhythm._replace(carry=_carry(errors[own], calendar.numbers))
         if calendar.covariates.shape[2] > 1 and rhythm.unit:
-            rhythm = rhythm._replace(slot_effects=_slot_effects(found[own], expected[own], calendar))
+            rhythm = rhythm._replace(
+                slot_effects=_slot_effects(found[own], expected[own], calendar)
+            )
     return past.model.given_errors(found, errors), rhythm
 
 

@@ -45,21 +45,22 @@ def outlook(past: Past, wanted: Calendar) -> Outlook:
     origins = np.unique(np.linspace(first, last, _COURSES).round().astype(int)).clip(
         1, len(window) - 1
     )
-    shape, courses = past.model.scaled(scores, 1 / own.levels), []
+    shape, shapes, missed = past.model.scaled(scores, 1 / own.levels), [], []
     for origin in origins:
         days = np.searchsorted(numbers, numbers[origin - 1] + ahead).clip(origin, len(window) - 1)
         then = stretch.foresee(np.full(count, origin), days)
-        errors = past.shapes(
-            window,
-            (np.eye(len(window))[days] - then.weights)
-            * (own.shape_doubt / then.shape_doubt)[:, None],
-        )
-        missed = (stretch.logs[days] - np.log(then.levels)) * own.level_doubt / then.level_doubt
-        courses.append(
-            past.model.scaled(
-                zip_each(np.add, shape, errors), own.levels * np.exp(missed.clip(-2, 2))
-            )
-        )
+        errors = np.eye(len(window))[days] - then.weights
+        errors = past.shapes(window, errors * (own.shape_doubt / then.shape_doubt)[:, None])
+        shapes.append(zip_each(np.add, shape, errors))
+        missed.append((stretch.logs[days] - np.log(then.levels)) / then.level_doubt)
+    # Errors come in spells, so a few months hold few that are independent, and the regression was
+    # tuned on them. They may widen its own doubt, which more months went into, but not narrow it.
+    spells = max((last - first) / 14, 4)
+    least = scipy.special.stdtrit(spells, 0.95) / (np.quantile(np.abs(missed), 0.9, axis=0) + 1e-9)
+    logs = (np.array(missed) * least.clip(1, 3) * own.level_doubt).clip(-2, 2)
+    courses = [
+        past.model.scaled(x, own.levels * np.exp(log)) for x, log in zip(shapes, logs, strict=True)
+    ]
     return Outlook(scores, zip_each(lambda *parts: np.stack(parts, axis=1), *courses))
 
 

@@ -13,7 +13,12 @@ def test_a_forecast_follows_drift_rain_and_a_holiday_never_seen(family):
     found = model(family).forecast(7, covariates=RAIN)
     assert found.indexes["day"].equals(DAYS[SEEN : SEEN + 7])
     assert (found.name, found.dims) == (flows().name, flows().dims)
-    average = flows()[SEEN - 28 : SEEN].assign_coords(day=DAYS[SEEN - 28 : SEEN].day_of_week).groupby("day").mean()
+    average = (
+        flows()[SEEN - 28 : SEEN]
+        .assign_coords(day=DAYS[SEEN - 28 : SEEN].day_of_week)
+        .groupby("day")
+        .mean()
+    )
     usual = found.copy(data=average[DAYS[SEEN : SEEN + 7].day_of_week])
     assert miss(found) < min(0.1 if family != "paper" else 0.15, 0.5 * miss(usual))
 

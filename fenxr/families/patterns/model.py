@@ -86,9 +86,13 @@ class PatternModel(Model):
         new = learn_dynamics(
             errors.weights.astype(float), doubt, *alike, np.arange(slots, dtype=float)
         )
+        # A few wild days make most of the errors, and a prior as wide would chase any day's noise.
+        energy = np.sum(errors.weights @ alike[1] * errors.weights, axis=(1, 2)) + 1e-300
+        usual = float(np.sqrt(max(np.median(energy) / energy.mean(), 0.25)))
+        new = new._replace(mean=old.mean, scale=usual * new.scale, factors=usual * new.factors)
         left, whole = (np.sum(x.shift**2 / shared.communities.variance) for x in (errors, scores))
-        shift = float(np.clip(left / (whole + 1e-300), 0.1, 1))
-        return replace(self, departures=Departures(new._replace(mean=old.mean), shift))
+        shift = usual**2 * float(np.clip(left / (whole + 1e-300), 0.1, 1))
+        return replace(self, departures=Departures(new, shift))
 
     @property
     def guided(self) -> Self:
