@@ -62,6 +62,14 @@ def _sum_after(
     )
 
 
+def gathered(results: Any, scheduler: Any) -> Any:
+    """Return what `map_days` gave as a tuple of arrays in memory."""
+    if not isinstance(results, da.Array):
+        return results
+    parts = scheduler(dict(results.dask), [(results.name, i) for i in range(results.npartitions)])
+    return each(Pieces.join, reduce(add, parts))
+
+
 def as_arrays(results: Any, like: Any) -> Any:
     """Return what `map_days` gave as a tuple of Dask arrays. `like` has the same fields."""
     if not isinstance(results, da.Array):

@@ -124,17 +124,25 @@ class Days:
 
     def fitted(self, time: Any = None) -> xr.DataArray:
         if time is None:
-            return self._settled(self.layout.restore(self._map(_fitted, None)))
+            return self.as_flows(self._map(_fitted, None))
         times, matrix = _resampling(self.layout, time)
         flows = self.layout.restore(self._map(_fitted, matrix, slots=len(times)), times)
         return self._settled(flows if np.ndim(time) else flows.squeeze(self.layout.names["time"]))
 
     def filled(self) -> xr.DataArray:
-        return self._settled(self.layout.restore(self._map(_filled)))
+        return self.as_flows(self._map(_filled))
 
     def interval(self, level: float) -> xr.Dataset:
+        slots = 2 * self.tiles.shape[3]
+        both = self._map(_bounds, self.fit.calibration, level, slots=slots, with_doubt=True)
+        return self.as_bounds(both, level)
+
+    def as_flows(self, values: da.Array) -> xr.DataArray:
+        return self._settled(self.layout.restore(values))
+
+    def as_bounds(self, both: da.Array, level: float) -> xr.Dataset:
+        """Return an array that has the lower bounds' slots, then the upper ones', as a Dataset."""
         slots = self.tiles.shape[3]
-        both = self._map(_bounds, self.fit.calibration, level, slots=2 * slots, with_doubt=True)
         ends = {"lower": both[..., :slots], "upper": both[..., slots:]}
         arrays = {name: self.layout.restore(values) for name, values in ends.items()}
         return self._settled(xr.Dataset(arrays, attrs={"level": level}))

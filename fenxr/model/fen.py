@@ -20,6 +20,7 @@ from fenxr.model.days import Days
 from fenxr.model.description import SETTLED, as_text, summary
 from fenxr.model.findings import Findings
 from fenxr.model.forecasting import Forecasts
+from fenxr.model.totals import given_totals
 from fenxr.store import models
 from fenxr.store.commit import Writer, staged_file
 from fenxr.store.target import PathLike, Target
@@ -136,16 +137,33 @@ class FEN(Findings, Forecasts):
             return Days.of_scores(self._fitted, self._layout, self._fitted.scores).fitted(time)
         return self._days(flows).fitted(time)
 
-    def impute(self, flows: xr.DataArray, *, covariates: Covariates = None) -> xr.DataArray:
+    def impute(
+        self,
+        flows: xr.DataArray,
+        *,
+        departures: xr.DataArray | None = None,
+        arrivals: xr.DataArray | None = None,
+        covariates: Covariates = None,
+    ) -> xr.DataArray:
         """Return `flows` with its gaps filled, and every observed value untouched.
 
         A day that is observed until noon gets a forecast of its afternoon, and a day with no
-        observation borrows from the days on both sides. Absent edges are not filled. Where the
-        model's `covariates` are not given, they are taken to be usual.
+        observation borrows from the days on both sides. Absent edges are not filled.
+
+        Parameters
+        ----------
+        flows : xarray.DataArray
+            The days, with NaN in their gaps.
+        departures, arrivals : xarray.DataArray, optional
+            Known sums over destinations, or over origins, with NaN where they are unknown. The
+            filled flows add up to them. Lazy flows are read at the call to find how.
+        covariates : pandas.DataFrame or xarray.Dataset, optional
+            Where the model's covariates are not given, they are taken to be usual.
         """
         days = self._days(flows, covariates)
+        known = given_totals(days, departures, arrivals)
         if flows.dtype.kind != "f" and days.layout.marks_gaps:
-            return days.filled()
+            return known.filled()
         if flows.dtype.kind != "f":
             # There are no gaps. How the input was stored need not suit the result.
             labels = days.layout.coords.drop_vars(days.layout.unlabelled)
@@ -153,10 +171,16 @@ class FEN(Findings, Forecasts):
             same = flows.copy(deep=False, data=flows.data.copy())
             same = same.drop_encoding().assign_coords(labels.coords)
             return evenly_chunked(same.assign_attrs(labels.attrs))
-        return days.filled().astype(flows.dtype, copy=False)
+        return known.filled().astype(flows.dtype, copy=False)
 
     def interval(
-        self, flows: xr.DataArray, level: float = 0.9, *, covariates: Covariates = None
+        self,
+        flows: xr.DataArray,
+        level: float = 0.9,
+        *,
+        departures: xr.DataArray | None = None,
+        arrivals: xr.DataArray | None = None,
+        covariates: Covariates = None,
     ) -> xr.Dataset:
         """Return ``lower`` and ``upper`` bounds on what each entry would be if it were observed.
 
@@ -166,8 +190,11 @@ class FEN(Findings, Forecasts):
             The days, with their observed entries.
         level : float
             The share of hidden values that the bounds should hold.
+        departures, arrivals, covariates : optional
+            As for `impute`.
         """
-        return self._days(flows, covariates).interval(share(level))
+        level, days = share(level), self._days(flows, covariates)
+        return given_totals(days, departures, arrivals).interval(level)
 
     def transform(self, flows: xr.DataArray) -> xr.Dataset:
         """Return each day's scores, with the rest of the model fixed.
