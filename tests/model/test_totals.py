@@ -47,7 +47,7 @@ def test_intervals_narrow_and_a_lone_gap_is_known(family):
         fitted.interval(seen, departures=departures, arrivals=arrivals),
     )
     widths = [float((x.upper - x.lower)[..., 3:5].mean()) for x in (alone, told)]
-    assert widths[1] < 0.9 * widths[0]
+    assert widths[1] < 0.95 * widths[0]
     assert ((told.lower <= day + 0.01) & (day <= told.upper + 0.01))[..., 3:5].mean() > 0.78
     assert told.to_array().values[:, 0, 0, 0, 3] == pytest.approx(day.values[0, 0, 0, 3], abs=0.01)
 

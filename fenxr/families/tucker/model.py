@@ -47,6 +47,8 @@ class PaperModel(Model):
     leverage: Array
     #: Whether a day's core is found by least squares, without its prior.
     plain: bool
+    #: The variance of each entry of a day's core around its forecast.
+    departures: Array | None = None
 
     @property
     def description(self) -> str:
@@ -67,6 +69,18 @@ class PaperModel(Model):
         core, information = solve_cores(run, self.frame, self.units, prior.core, ridge)
         doubt = self.spread / (1 + self.spread * information / self.noise_variance)
         return Cores(core), Cores(doubt.astype(run.dtype)) if with_doubt else None
+
+    def given_errors(self, scores: Cores, errors: Cores) -> Self:
+        squares = np.mean((errors.core.astype(float) / self.units.unit) ** 2, axis=0)
+        # No core is known better than one whole day's noise allows.
+        return replace(self, departures=np.maximum(squares, self.noise_variance))
+
+    @property
+    def guided(self) -> Self:
+        """Least squares would swing wildly across the slots or nodes that a day lacks."""
+        if self.departures is None:
+            return self
+        return replace(self, spread=self.departures, plain=False)
 
     def expand(self, scores: Cores, rows: slice, dtype: np.dtype) -> Array:
         flows = expand(scores.core.astype(dtype), self.frame.astype(dtype), rows)
