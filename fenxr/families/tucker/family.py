@@ -24,7 +24,8 @@ class Paper(Family):
     types: ClassVar = {"model": PaperModel, "scores": Cores, "start": Start, "state": Descent}
     stored: ClassVar = {
         PaperModel: "edges.absent shared.units shared.communities.frame shared.communities.mean "
-        "shared.communities.variance shared.noise.variance edges.leverage shared.plain",
+        "shared.communities.variance shared.noise.variance edges.leverage shared.plain "
+        "departures",
         Cores: "core",
         Start: "ranks parameters.shared.communities.frame",
         Descent: "point gradient last share progress",
