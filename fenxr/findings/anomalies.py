@@ -1,15 +1,14 @@
-"""How far days, nodes and edges are from what is usual for that day of the week.
+"""How far days, nodes and edges are from what the other days lead the model to expect.
 
-The yardstick is never the day's own fit, which would absorb a surge. It is the median of similar
-training days nearby. A departure is measured against the noise, and against how much that day,
-node or edge varies between ordinary days.
+The yardstick is never the day's own fit, which would absorb a surge. A departure is measured
+against the noise, and against how much that day, node or edge departs on ordinary days.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -18,7 +17,8 @@ from fenxr.families.protocol import Model, Scores
 from fenxr.findings import tallies
 from fenxr.findings.fitted_flows import mean_totals, rendered
 from fenxr.findings.tallies import Sums
-from fenxr.findings.usual import Calendar, Usual, usual_days
+from fenxr.findings.usual import Usual, Yardstick
+from fenxr.numerics.calendar import Calendar
 from fenxr.numerics.passes import Array, Data, Pieces, each, per_day, per_row
 
 #: The score, in standard deviations, over which something deserves a look.
@@ -51,22 +51,28 @@ class Worst:
 
 
 def find_anomalies(
-    fitted: Fitted, calendar: Calendar, data: Data, numbers: Array, by: By, limit: int
+    yardstick: Yardstick, data: Data, calendar: Calendar, by: By, limit: int
 ) -> Array:
-    """Return `Worst.rows` of `data`, whose days have these `numbers` in the calendar.
+    """Return `Worst.rows` of `data`, whose days have this `calendar`.
 
     Its blocks are `Cells` if the model is sparse.
     """
+    fitted = yardstick.fitted
     model, days = fitted.model, fitted.seen_days
     entries = 4 * math.prod(data.shape[2:]) if model.sparse else model.absent.size
     count = min(max(2**24 // entries, 3), _MOST_DAYS, len(days))
     sample = np.sort(np.random.default_rng(0).choice(days, count, replace=False))
     args = model, by, _watched(fitted, limit) if model.sparse and by == "edge" else None
-    usual = per_day(usual_days(fitted, calendar, calendar.numbers[sample]))
+    sampled = yardstick.usual(cast(Calendar, fitted.calendar).take(sample))
+    typical = np.ma.median(np.ma.masked_invalid(sampled.doubt), axis=0).filled(np.nan)
+
+    def relative(usual: Usual) -> Any:
+        return per_day(usual._replace(doubt=np.fmax(usual.doubt / typical, 1)))
+
     own = per_day(fitted.scores_on(sample))
-    departures = rendered(fitted, sample).by_day(_departures, usual, *args, own)
+    departures = rendered(fitted, sample).by_day(_departures, relative(sampled), *args, own)
     variation = [_variation(part.join()) for part in departures]
-    usual = per_day(usual_days(fitted, calendar, numbers))
+    usual = relative(yardstick.usual(calendar))
     return data.by_day(_worst, usual, *args, variation, limit).rows
 
 
@@ -121,6 +127,12 @@ def _views(
     return [tally.slots.total(), scaled(tally.slots), scaled(nodes)], None
 
 
+def _doubts(usual: Usual, by: By) -> list[Array]:
+    """Return the doubt of each of the `_views`. All but a day's total are given its level."""
+    whole, parts = usual.doubt.T
+    return [whole if by == "day" else parts, parts, parts]
+
+
 def _level(nodes: Sums, model: Model) -> Array:
     """Return how busy most nodes were on each day, against the usual."""
     observed, expected = nodes[:2]
@@ -142,14 +154,12 @@ def _level(nodes: Sums, model: Model) -> Array:
 def _departures(
     run: Data, days: slice, usual: Usual, model: Model, by: By, watched: Array | None, own: Scores
 ) -> tuple:
-    def relative(sums: Sums) -> Pieces:
+    def relative(sums: Sums, doubt: Array) -> Pieces:
         # Where noise outweighs the flow, a ratio says little of how the flow varies.
         size = np.where(sums.size**2 > sums.noise, sums.size, np.nan)
-        return Pieces.at(
-            days, ((sums.observed - sums.expected) / _daily(size, usual.doubt)).astype("f4")
-        )
+        return Pieces.at(days, ((sums.observed - sums.expected) / _daily(size, doubt)).astype("f4"))
 
-    return tuple(relative(sums) for sums in _views(run, usual, model, by, watched, own)[0])
+    return tuple(map(relative, _views(run, usual, model, by, watched, own)[0], _doubts(usual, by)))
 
 
 def _worst(
@@ -168,8 +178,8 @@ def _worst(
         own, pooled = variation[0]
         spreads = [np.pad(own, (0, keys.shape[1] - len(own)), constant_values=pooled)]
     whole, *parts = (
-        _score(sums, spread, usual.doubt, model)
-        for sums, spread in zip(views, spreads, strict=True)
+        _score(sums, spread, doubt, model)
+        for sums, spread, doubt in zip(views, spreads, _doubts(usual, by), strict=False)
     )
     candidates = [whole, *map(_highest, parts)]
     scores = np.array(candidates).reshape(len(candidates), run.shape[0], -1)

@@ -1,114 +1,109 @@
-"""What is usual on a day: the median of similar training days nearby, itself left out."""
+"""What is usual on a day: what the other days lead the model to expect of it."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from fenxr.families.fitted import Fitted
 from fenxr.families.protocol import Scores
-from fenxr.numerics.passes import Array, each
+from fenxr.findings.openings import find_changes
+from fenxr.numerics.calendar import Calendar
+from fenxr.numerics.passes import Array, Data, Pieces, each, zip_each
+from fenxr.timeline.guidance import score_in_time
+from fenxr.timeline.learning import past_of
+from fenxr.timeline.past import BATCH, Past, leading_part
 
-# How many peers a day has: of its own weekday, which are weeks apart, and of any.
-_WEEKLY_PEERS, _PEERS = 4, 8
-# A closed node carries less than this share of what it does when open.
-_CLOSED = 0.05
-# Idle days that are likelier than this would befall one of some thousand quiet nodes by chance.
-_CHANCE = 1e-5
-
-
-class Calendar(NamedTuple):
-    numbers: Array  # of the training days
-    dated: bool  # whether they count from a Monday
-
-
-class Change(NamedTuple):
-    node: int
-    day: int  # the position of the first day in the new state
-    opens: bool
+# Days this far apart are left out together and share a regression. No week or year is a multiple.
+_FOLDS = 9
+# The days on which the same nodes were open are enough to go by if they can tell the weekdays.
+_WEEK = 7
+# A node is not judged if days on which it was in another state have this share of the say.
+_TAINTED = 0.05
 
 
 class Usual(NamedTuple):
     scores: Scores
-    #: (day, node): nodes that are known to be closed, or whose state differs on the day's peers.
+    #: (day, node): nodes that are known to be closed, or whose state differs on the other days.
     unknown: Array
-    #: How much further each day is expected to be from its peers, for their being few.
+    #: (day, 2): how far its total and its parts may be off, in units of no meaning.
     doubt: Array
 
 
-def find_changes(model: Fitted, numbers: Array) -> list[Change]:
-    """Return the nodes that carry next to nothing on all days before some day, or after it."""
-    changes, order = [], np.argsort(numbers, kind="stable")
-    for node, means in enumerate(model.activity[order].T):
-        days, means = order[means == means], means[means == means]
-        if len(days) < 5 or means.min() < 0:
-            continue
-        active = means > _CLOSED * np.median(
-            means[means > _CLOSED * means.max()] if means.any() else 0
-        )
-        first, end = int(active.argmax()), len(days) - int(active[::-1].argmax())
-        if end - first < 2:
-            continue
-        # A node that is idle on and off is merely quiet.
-        opens = closes = active[first:end].mean() >= 0.9
-        if model.model.sparse:
-            entries = 2 * len(model.tucker.nodes) * len(model.tucker.curves)
-            trips = (means * model.coverage[days, node])[first:end].sum() * entries
-            opens, closes = (
-                _is_no_chance(idle, active[first:end], trips / model.model.noise_slope)
-                for idle in (first, len(days) - end)
-            )
-        if opens and first >= 3:
-            changes.append(Change(node, days[first], True))
-        if closes and len(days) - end >= 3:
-            changes.append(Change(node, days[end], False))
-    return changes
+@dataclass(frozen=True)
+class Yardstick:
+    """Days to judge others by. Unless `informed`, those are taken for ordinary ones."""
 
+    fitted: Fitted
+    past: Past
+    informed: bool
+    #: For each opening or closing: its node, the number of its day, and whether it opens.
+    changes: Array
 
-def _is_no_chance(idle: int, active: Array, trips: float) -> bool:
-    """Return whether a node of rare `trips` would not have so many `idle` days beside the rest."""
-    longest = np.diff(np.flatnonzero(active)).max() - 1
-    return bool(idle > 2 * longest and trips * np.log1p(idle / len(active)) > -np.log(_CHANCE))
+    @classmethod
+    def of(cls, fitted: Fitted, informed: bool) -> Yardstick:
+        numbers = cast(Calendar, fitted.calendar).numbers
+        changes = [
+            (node, numbers[day], opens) for node, day, opens in find_changes(fitted, numbers)
+        ]
+        return cls(fitted, past_of(fitted), informed, np.array(changes, int).reshape(-1, 3).T)
 
+    def hearing(self, data: Data, calendar: Calendar) -> Yardstick:
+        """Return one that also goes by the new days in `data`, which takes a pass to score them."""
+        fit, past, new = self.fitted, self.past, ~np.isin(calendar.numbers, self.past.numbers)
+        if new.sum() < 2:
+            return self
+        args = None, fit.model, past, calendar, False, past.frame
+        (scores, _, cores), coverage, _ = each(Pieces.join, data.by_day(score_in_time, *args))
+        ours = fit.calendar, fit.scores, leading_part(fit.tucker.core), fit.coverage.mean(axis=1)
+        days = map(_joined, ours, (calendar, scores, leading_part(cores), coverage * new))
+        return replace(self, past=Past.of(fit.model, past.rhythm, past.frame, *days))
 
-def usual_days(model: Fitted, calendar: Calendar, numbers: Array) -> Usual:
-    """Return what is usual on the days with these numbers."""
-    days, changes = model.seen_days, find_changes(model, calendar.numbers)
-    known, nodes = calendar.numbers[days], np.array([change.node for change in changes], int)
-    opens = np.array([change.opens for change in changes], bool)
-    turns = calendar.numbers[[change.day for change in changes]]
-    peers, unknown = [], np.zeros((len(numbers), model.activity.shape[1]), bool)
-    for number, row in zip(numbers, unknown, strict=True):
+    def usual(self, days: Calendar) -> Usual:
+        """Return what is usual on some days, each without its own observations.
+
+        A day is taken out of the past altogether. Left in, as `Past.expect` leaves it, it would
+        keep its holiday and covariates, and widen its own doubt by being odd.
+        """
+        if not self.informed:
+            blank = ("holidays", "offsets", "covariates")
+            days = days._replace(**{name: np.zeros_like(getattr(days, name)) for name in blank})
+        numbers, (nodes, turns, opens) = days.numbers[:, None], self.changes
+        folds = np.where(np.isin(numbers, self.past.numbers), numbers % _FOLDS, -1)
         # The day of a change is compared with those before it, so that the change shows once.
-        differs = (known[:, None] >= turns) != (number > turns)
-        chosen = _peers(known, number, calendar.dated, ~differs.any(axis=1))
-        row[nodes[differs[chosen].any(axis=0) & (number != turns)]] = True
-        if number in known:
-            row[nodes[np.where(opens, number < turns, number > turns)]] = True
-        peers.append(days[chosen])
+        keys = np.hstack([folds, numbers // BATCH, numbers > turns])
+        groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        members = [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
+        parts = [self._expect(days.take(some), keys[some[0], 0]) for some in members]
+        order = np.argsort(np.concatenate(members))
+        scores, tainted, doubt = (each(lambda x: x[order], x) for x in map(_joined, *parts))
+        trained = np.isin(numbers, cast(Calendar, self.fitted.calendar).numbers)
+        closed = trained & np.where(opens, numbers < turns, numbers > turns)
+        unknown = np.zeros((len(numbers), self.fitted.activity.shape[1]), bool)
+        day, change = np.nonzero(closed | (tainted & (numbers != turns)))
+        unknown[day, nodes[change]] = True
+        return Usual(scores, unknown, doubt)
 
-    def medians(values: Array) -> Array:
-        return np.stack([np.median(values[some], axis=0) for some in peers])
+    def _expect(self, days: Calendar, fold: int) -> tuple[Scores, Array, Array]:
+        """Return the scores of a batch of days, which changes taint them, and their doubt."""
+        past, turns, count = self.past, self.changes[1], len(days.numbers)
+        differs = (past.numbers[:, None] >= turns) != (days.numbers[0] > turns)
+        others = past.numbers % _FOLDS != fold
+        if (alike := others & ~differs.any(axis=1)).sum() >= _WEEK:
+            # Holidays are too few to do without.
+            others &= alike | (self.informed & (past.sketches.calendar.holidays != 0))
+        if others.sum() < 2:
+            untainted = np.zeros((count, len(turns)), bool)
+            return past.expect(days), untainted, np.full((count, 2), np.nan)
+        past, first = past.only(np.flatnonzero(others)), days.numbers[0] // BATCH * BATCH
+        window, stretch = past.stretch(days, first + np.array([0, BATCH - 1]))
+        blend = stretch.blend(len(window) + np.arange(count))
+        whole = blend.level_doubt if past.rhythm.unit else blend.shape_doubt
+        tainted = np.abs(blend.weights @ differs[others][window]) > _TAINTED
+        return past.mixed(window, blend, days), tainted, np.column_stack([whole, blend.shape_doubt])
 
-    doubt = np.sqrt(1 + 3 / np.array([len(some) for some in peers]))
-    return Usual(each(medians, model.scores), unknown, doubt)
 
-
-def _peers(known: Array, number: int, dated: bool, same_network: Array) -> Array:
-    """Return the nearest of the most alike days of which there are enough."""
-    others, weekday = known != number, number % 7
-    same = others & (known % 7 == weekday)
-    if dated:
-        # A workday has other workdays to go by. A Saturday is seldom like a Sunday.
-        part = others & ((known % 7 >= 5) == (weekday >= 5))
-        kinds = [(same, 5 if weekday < 5 else 1), (part, 1), (others, 1)]
-    else:
-        kinds = [(same, 2), (others, 1)]
-    for alike, enough in kinds:
-        for pool in (alike & same_network, alike):
-            if pool.sum() >= (enough if pool is alike else max(enough, 3)):
-                found = np.flatnonzero(pool)
-                nearest = found[np.argsort(np.abs(known[found] - number), kind="stable")]
-                return nearest[: _WEEKLY_PEERS if alike is same else _PEERS]
-    return np.arange(len(known))
+def _joined(*parts: Any) -> Any:
+    return zip_each(lambda *values: np.concatenate(values), *parts)

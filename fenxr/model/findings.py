@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,14 @@ from fenxr.execution.sparse import view
 from fenxr.families.fitted import Fitted
 from fenxr.findings import fitted_flows, structure
 from fenxr.findings.anomalies import REASONS, By, find_anomalies
-from fenxr.findings.usual import Calendar, find_changes
+from fenxr.findings.openings import find_changes
+from fenxr.findings.usual import Yardstick
 from fenxr.labels import tables
 from fenxr.labels.axes import day_numbers, is_dated
-from fenxr.labels.inputs import as_given
+from fenxr.labels.conditions import Conditions, Covariates
 from fenxr.labels.layout import Layout
+from fenxr.model.days import Days
+from fenxr.numerics.calendar import Calendar
 from fenxr.numerics.checks import whole_number
 from fenxr.numerics.passes import Array
 
@@ -29,6 +32,11 @@ if TYPE_CHECKING:
 class Findings:
     _fitted: Fitted
     _layout: Layout
+
+    if TYPE_CHECKING:
+
+        @cached_property
+        def _in_time(self) -> Fitted: ...
 
     def communities(self, n: int | None = None) -> xr.DataArray:
         """Return a label for each node, from 0 for the group with the most flow.
@@ -130,17 +138,28 @@ class Findings:
         return xr.Dataset({name: (dims, np.stack(values, 1)) for name, values in found}, coords)
 
     def anomalies(
-        self, flows: xr.DataArray, by: By = "day", *, limit: int = 10_000
+        self,
+        flows: xr.DataArray,
+        by: By = "day",
+        *,
+        limit: int = 10_000,
+        only_unexplained: bool = False,
+        covariates: Covariates = None,
     ) -> pd.DataFrame:
         """Return a table of how unusual each day, node-day or edge-day is, the worst first.
 
         Parameters
         ----------
         flows : xarray.DataArray
-            Training days or new ones. They are streamed.
+            Training days or new ones. They are streamed, twice if several are new.
         by : {"day", "node", "edge"}
         limit : int
             The most rows to return.
+        only_unexplained : bool
+            Whether to expect what a day's holiday and covariates bring, so that only the rest
+            counts. By default each day is held against an ordinary one.
+        covariates : pandas.DataFrame or xarray.Dataset, optional
+            Their values on new days, if the model has any. `only_unexplained` needs them.
 
         Returns
         -------
@@ -148,17 +167,23 @@ class Findings:
             Labels and ``day``; ``observed`` and ``expected``, both summed over the observed
             entries (of a node, those that leave or reach it); ``score``, in standard deviations,
             where over 4 deserves a look; and the ``reason`` for it: the "total", the "timing"
-            within the day, or one "node" of a day. ``expected`` is what similar training days
-            nearby had. For nodes and edges it is scaled by how busy most nodes were that day.
+            within the day, or one "node" of a day. ``expected`` is what the other days lead the
+            model to expect. For nodes and edges it is scaled by how busy most nodes were that day.
+            A model with holidays adds their names as ``holiday``, which other days lack.
         """
         if by not in ("day", "node", "edge"):
             raise ValueError(f"by must be 'day', 'node' or 'edge', not {by!r}.")
-        layout, trained = Layout.of(flows, None, self._layout), self._layout.days
-        calendar = Calendar(day_numbers(trained, trained), is_dated(trained))
-        data = view(as_given(flows, layout), self._fitted.model.sparse)
-        numbers = day_numbers(layout.days, trained)
-        limit = whole_number("limit", limit, 1)
-        rows = find_anomalies(self._fitted, calendar, data, numbers, by, limit)
+        limit, fit = whole_number("limit", limit, 1), self._in_time
+        yardstick, told = (
+            Yardstick.of(fit, bool(only_unexplained)),
+            Conditions.parse(fit.conditions),
+        )
+        days = Days.observed(fit, self._layout, flows, yardstick.past, covariates)
+        layout, data = days.layout, view(days.tiles, fit.model.sparse)
+        calendar = _with_covariates(days, covariates, bool(only_unexplained))
+        if days.past is not None:
+            yardstick = yardstick.hearing(data, calendar)
+        rows = find_anomalies(yardstick, data, calendar, by, limit)
         score, day, unit, observed, expected, reason = rows.T
         origin, destination = np.divmod(unit.astype(int), len(layout.nodes))
         columns: dict[str, dict[Hashable, Array]] = {
@@ -166,7 +191,7 @@ class Findings:
             "node": {"node": destination},
             "edge": {layout.names["origin"]: origin, layout.names["destination"]: destination},
         }
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
                 **{name: layout.nodes[at] for name, at in columns[by].items()},
                 layout.names["day"]: layout.days[day.astype(int)],
@@ -176,6 +201,10 @@ class Findings:
                 "reason": np.array(REASONS)[reason.astype(int)],
             }
         )
+        if told.country or told.dates:
+            names = told.names(calendar.numbers) if is_dated(layout.days) else {}
+            table["holiday"] = [names.get(x) for x in calendar.numbers[day.astype(int)]]
+        return table
 
     def openings(self) -> pd.DataFrame:
         """Return the nodes that open or close for good during the training days.
@@ -231,3 +260,17 @@ class Findings:
 
     def _by_node(self, values: Array, name: str) -> xr.DataArray:
         return xr.DataArray(values, self._layout.node_coords(), "node", name)
+
+
+def _with_covariates(days: Days, covariates: Covariates, needed: bool) -> Calendar:
+    """Return the days' calendar, in which training days have the covariates that the fit had."""
+    calendar, trained = cast(Calendar, days.calendar), cast(Calendar, days.fit.calendar)
+    at = pd.Index(trained.numbers).get_indexer(calendar.numbers)
+    if needed and (new := at < 0).any():
+        layout = days.layout.on_days_of(
+            xr.DataArray(new, {days.layout.names["day"]: days.layout.days})[new]
+        )
+        told = Conditions.parse(days.fit.conditions)
+        told.calendar(layout, calendar.numbers[new], covariates, "`only_unexplained`")
+    values = np.where((at < 0)[:, None, None], calendar.covariates, trained.covariates[at])
+    return calendar._replace(covariates=values)

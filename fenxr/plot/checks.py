@@ -111,10 +111,12 @@ def _note(row: pd.Series, day: Any) -> str:
     names = list(row.index)
     who = " → ".join(short(row[name], 18) for name in names[: names.index(day)])
     reason = row.get("reason", "total")
-    what = {"timing": "odd timing", "node": "odd at a node"}.get(reason, "odd total")
+    known = {"timing": "odd timing", "node": "odd at a node", "outage": "outage"}
+    what = known.get(reason, "odd total")
     if reason == "total" and row["expected"] > 0 and row["observed"] >= 0:
         what = f"total {row['observed'] / row['expected'] - 1:+.0%}"
-    return f"{who}\n{what}".strip()
+    holiday = short(row["holiday"], 24) if pd.notna(row.get("holiday")) else ""
+    return "\n".join(filter(None, [holiday, who, what]))
 
 
 def _trial(row: Any) -> str:

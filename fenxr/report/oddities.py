@@ -47,7 +47,7 @@ def find_oddities(subject: Subject, flows: xr.DataArray | None, openings: pd.Dat
     over = days[days["score"] > UNUSUAL]
     near = days[days["score"].between(_ORDINARY, UNUSUAL)]
     summary = f"Of {words.count(len(days), 'day')}, {len(over) or 'none'} "
-    summary += f"{'stand' if len(over) > 1 else 'stands'} out from similar days nearby, by a score "
+    summary += f"{'stand' if len(over) > 1 else 'stands'} out from what is expected, by a score "
     summary += f"of over {UNUSUAL:g} standard deviations."
     if len(over) > _MOST_DAYS:
         summary += f" These are the {_MOST_DAYS} highest."
@@ -67,7 +67,9 @@ def find_oddities(subject: Subject, flows: xr.DataArray | None, openings: pd.Dat
 def _day(row: pd.Series, nodes: pd.DataFrame, changes: pd.DataFrame, layout: Layout) -> Finding:
     observed, expected, reason = row["observed"], row["expected"], row["reason"]
     how = []
-    if reason == "timing":
+    if reason == "outage":
+        how.append("an outage, with next to nothing recorded where much was expected")
+    elif reason == "timing":
         how.append("an unusual shape through the day")
     elif reason == "node":
         n = max(len(nodes), len(changes), 1)
@@ -86,12 +88,15 @@ def _day(row: pd.Series, nodes: pd.DataFrame, changes: pd.DataFrame, layout: Lay
         detail += f"{words.listed(named, _MOST_NODES)}."
     elif changes.empty:
         detail += " No single node stands out."
-    return Finding(f"{words.day(row[layout.names['day']])}: {', and '.join(how)}.", detail)
+    title = words.day(row[layout.names["day"]])
+    if pd.notna(holiday := row.get("holiday")):
+        title += f" ({holiday})"
+    return Finding(f"{title}: {', and '.join(how)}.", detail)
 
 
 def _node(name: object, observed: float, expected: float, reason: str) -> str:
-    if reason == "timing":
-        return f"{name} (odd timing)"
+    if reason in ("timing", "outage"):
+        return f"{name} ({'odd timing' if reason == 'timing' else 'an outage'})"
     if 0 <= expected < observed / 20:
         return f"{name} ({words.number(observed)} in place of next to nothing)"
     return f"{name} ({words.departure(observed, expected)})"

@@ -33,7 +33,7 @@ def draw_pictures(
 ) -> Iterator[Picture]:
     plot, tall = Plots(subject), canvas.rows_height(len(subject.layout.nodes))
     if anomalies is not None:
-        caption = "Each day's distance from similar days nearby."
+        caption = "Each day's distance from what the other days lead the model to expect."
         yield _draw("Unusual days", caption, partial(plot.anomalies, anomalies), 3.8)
     figure = _figure((max(_WIDTH, 1.2 + 1.5 * n_groups), max(4, 1.6 + 1.3 * n_groups)))
     plot.community_flows(ax=figure.subplots(n_groups, n_groups, squeeze=False))
