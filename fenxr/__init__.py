@@ -12,6 +12,7 @@ from fenxr.model.backtest import backtest
 from fenxr.model.fen import FEN, load
 from fenxr.model.fitting import ConvergenceWarning, fit, select
 from fenxr.model.holdout import holdout
+from fenxr.model.outages import find_outages
 from fenxr.records import from_records
 from fenxr.store.opening import open_flows
 
@@ -21,6 +22,7 @@ __all__ = [
     "ConvergenceWarning",
     "backtest",
     "datasets",
+    "find_outages",
     "fit",
     "from_records",
     "holdout",

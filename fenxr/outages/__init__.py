@@ -1,0 +1,1 @@
+"""Spans in which a feed recorded nothing, though trips were made. No labels, no Dask."""
