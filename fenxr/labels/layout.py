@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
+from functools import cached_property
 from typing import Any
 
 import dask.array as da
@@ -17,6 +18,7 @@ from fenxr.labels.axes import (
     ascending,
     clock,
     day_numbers,
+    is_dated,
     node_union,
     positions,
     scalar_index,
@@ -24,6 +26,7 @@ from fenxr.labels.axes import (
     unique_index,
     weekdays,
 )
+from fenxr.labels.spans import untouched
 from fenxr.numerics.passes import Array
 from fenxr.numerics.tensor import CORE_DIMS
 
@@ -37,7 +40,7 @@ PLACES = (
 
 def is_observed(name: Hashable, coord: xr.DataArray) -> bool:
     """Return whether a coordinate marks what was observed, as sparse flows do in place of NaN."""
-    return coord.dtype == bool and str(name).partition("_")[0] == "observed"
+    return coord.dtype == bool and name in ("observed", *(f"observed_{d}" for d in coord.dims))
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,8 @@ class Layout:
     times: pd.Index
     #: The time zone of the model's days.
     day_zone: tzinfo | None = None
+    #: The spans that the model takes as unobserved, whatever the array holds in them.
+    outages: pd.DataFrame | None = None
 
     @classmethod
     def of(
@@ -87,7 +92,8 @@ class Layout:
             nodes, times = model.nodes, model.times
         zone = None if model is None else getattr(model.days, "tz", None)
         coords = coords.assign_attrs(writable(coords.attrs))
-        layout = cls(names, dims, coords, unlabelled, name, nodes, times, zone)
+        outages = None if model is None else model.outages
+        layout = cls(names, dims, coords, unlabelled, name, nodes, times, zone, outages)
         layout.positions()
         return layout
 
@@ -120,11 +126,25 @@ class Layout:
         return day_numbers(self.days, self.days)
 
     @property
+    def names_its_days(self) -> bool:
+        """Whether the days' labels tell them from any other array's, as dates and numbers do."""
+        labelled = self.names["day"] in set(self.coords.coords) - set(self.unlabelled)
+        return labelled and (self.days.dtype.kind in "iu" or is_dated(self.days))
+
+    @cached_property
+    def working(self) -> Array:
+        """Which (day, node, time) are in no outage. The last two may have a length of 1."""
+        if self.outages is None or not self.names_its_days:
+            return np.ones((len(self.days), 1, 1), bool)
+        return untouched(self.outages, self.days, self.nodes, self.times)
+
+    @property
     def marks_gaps(self) -> bool:
-        return any(is_observed(name, c) and not c.all() for name, c in self.coords.coords.items())
+        flags = (c for name, c in self.coords.coords.items() if is_observed(name, c))
+        return not all(flag.all() for flag in (self.working, *flags))
 
     def observed(self) -> tuple[Array, Array]:
-        """Return where the coordinates say that origins, and destinations, were observed.
+        """Return where origins, and destinations, were observed, by the coordinates and outages.
 
         Each is (day, node, time), where the last two may have a length of 1.
         """
@@ -145,7 +165,7 @@ class Layout:
                     placed = np.zeros((size, *given.shape[1:]), bool)
                     placed[where] = given
                     values = np.moveaxis(placed, 0, axis)
-            found.append(values)
+            found.append(values & self.working)
         return found[0], found[1]
 
     def places(self) -> Array | None:

@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
+from fenxr import simulate
 from tests.planted import DIMS, NODES, assert_close, assert_same_fit, fit, planted
 
 NAMES = {"origin": "src", "destination": "dst", "time": "hour", "day": "date"}
@@ -203,3 +204,10 @@ def test_integers_fit_as_their_values(dtype):
 def test_nodes_missing_from_integer_flows_are_gaps_and_not_zeros(lazy):
     counts = (30 * planted(missing=0)).astype(int).drop_sel(origin="g")
     assert_same_fit(fit(counts.chunk(day=2) if lazy else counts), fit(counts.astype(float)))
+
+
+def test_a_flag_that_only_begins_with_observed_marks_no_gaps():
+    flows = simulate().flows
+    flagged = flows.assign_coords(observed_holiday=flows.day == flows.day[0])
+    model = flows.fen.fit(3, 8, smoothing=0.1, plain=True, max_iter=3, tol=1)
+    assert model.impute(flagged).identical(flagged)

@@ -46,7 +46,7 @@ def test_what_coordinates_mark_as_unobserved_is_not_zero():
     by_slot = (truth.day != truth.day[9]) & ((truth.day != truth.day[2]) | (truth.time < 6))
     by_node = (truth.origin != 4) | (truth.day < truth.day[14])
     seen = (drawn(truth) * by_slot * by_node).astype("i2")
-    flows = as_sparse(seen).assign_coords(observed=by_slot, observed_origins=by_node)
+    flows = as_sparse(seen).assign_coords(observed=by_slot, observed_origin=by_node)
     filled = fenxr.fit(flows).impute(flows).compute()
     assert_close(filled.where(by_slot & by_node).variable, seen.where(by_slot & by_node).variable)
     for gap in (~by_slot, ~by_node):
