@@ -1,4 +1,4 @@
-"""The real flows that the benchmarks use, as float64 over (day, origin, destination, time)."""
+"""The real flows that the benchmarks use, over (day, origin, destination, time)."""
 
 import os
 from pathlib import Path
@@ -12,6 +12,7 @@ import fenxr
 
 DIMS = ("day", "origin", "destination", "time")
 
+_CHICAGO_FILE = "chicago-rides-hourly.parquet"
 _TAXI_FILE = "nyc-taxi-tensor.mat"
 _TAXI_SOURCE = (
     "https://github.com/xinychen/transdim/blob/"
@@ -45,6 +46,20 @@ def taxi() -> xr.DataArray:
     )
     attrs = {"units": "trips", "credit": credit, "source": _TAXI_SOURCE}
     return xr.DataArray(by_day.astype(np.float64, order="C"), coords, DIMS, "flows", attrs)
+
+
+def chicago() -> xr.DataArray:
+    """Return hourly rides between Chicago's 77 community areas in 2023 and 2024, as float32."""
+    folder = os.environ.get("FENXR_DATA_DIR")
+    if not folder or not (path := Path(folder).expanduser() / _CHICAGO_FILE).is_file():
+        raise FileNotFoundError(f"Set FENXR_DATA_DIR to a folder that holds {_CHICAGO_FILE}.")
+    rides = pd.read_parquet(path)
+    days, areas = pd.date_range("2023-01-01", "2024-12-31"), np.arange(1, 78)
+    values = np.zeros((len(days), len(areas), len(areas), 24), np.float32)
+    day = days.get_indexer(rides.time.dt.normalize())
+    values[day, rides.origin - 1, rides.destination - 1, rides.time.dt.hour] = rides.trips
+    labels = days, areas, areas, pd.timedelta_range(0, periods=24, freq="1h")
+    return xr.DataArray(values, dict(zip(DIMS, labels, strict=True)), DIMS, "flows")
 
 
 LOADERS = {"taxi": taxi, "bengaluru": bengaluru}
