@@ -15,6 +15,7 @@ import numpy as np
 from fenxr.families.fitted import Fitted
 from fenxr.families.protocol import Model, Scores
 from fenxr.findings import tallies
+from fenxr.findings.blame import lost_trips, traffic_of
 from fenxr.findings.fitted_flows import mean_totals, rendered
 from fenxr.findings.tallies import Sums
 from fenxr.findings.usual import Usual, Yardstick
@@ -24,7 +25,7 @@ from fenxr.numerics.passes import Array, Data, Pieces, each, per_day, per_row
 #: The score, in standard deviations, over which something deserves a look.
 UNUSUAL = 4.0
 By = Literal["day", "node", "edge"]
-REASONS = ("total", "timing", "node")
+REASONS = ("total", "timing", "node", "outage")
 
 _MOST_DAYS = 56
 _LEAST_VARIATION = 0.01
@@ -37,7 +38,10 @@ _POOL_TRIPS, _FEWEST_POOLS = 25, 9
 
 @dataclass(frozen=True)
 class Worst:
-    """The highest-scoring rows of (score, day, unit, observed, expected, reason). They merge."""
+    """The highest-scoring rows of (score, day, unit, observed, expected, reason). They merge.
+
+    A day's unit is its oddest node.
+    """
 
     rows: Array
     limit: int
@@ -73,7 +77,29 @@ def find_anomalies(
     departures = rendered(fitted, sample).by_day(_departures, relative(sampled), *args, own)
     variation = [_variation(part.join()) for part in departures]
     usual = relative(yardstick.usual(calendar))
-    return data.by_day(_worst, usual, *args, variation, limit).rows
+    # Flows of either sign have no outages.
+    if not yardstick.past.rhythm.unit:
+        return data.by_day(_worst, usual, *args, variation, limit).rows
+    worst, traffic = data.by_day(_with_traffic, usual, *args, variation, limit)
+    lost = lost_trips(fitted, each(Pieces.join, traffic), calendar)
+    worst.rows[_in_outage(worst.rows, lost, by), -1] = REASONS.index("outage")
+    return worst.rows
+
+
+def _with_traffic(run: Data, days: slice, usual: Usual, model: Model, *args: Any) -> tuple:
+    return _worst(run, days, usual, model, *args), traffic_of(run, days, model.sparse)
+
+
+def _in_outage(rows: Array, lost: Array, by: By) -> Array:
+    """Return which rows an outage accounts for, given `lost_trips`."""
+    _, day, unit, observed, expected, reason = rows.T
+    day, (origin, node) = day.astype(int), np.divmod(unit.astype(int), lost.shape[1] - 1)
+    own = lost[day, node] + (by == "edge") * lost[day, origin] > 0
+    if by == "day":
+        # One dead gate is not why a day was a third quieter, or busier.
+        most = (expected > observed) & (lost.sum(axis=1)[day] > (expected - observed) / 2)
+        own = most | (own & (reason != REASONS.index("total")))
+    return np.asarray(own | (lost[day, -1] > 0))
 
 
 def _watched(fitted: Fitted, limit: int) -> Array:
@@ -185,10 +211,11 @@ def _worst(
     scores = np.array(candidates).reshape(len(candidates), run.shape[0], -1)
     observed, expected, _, noise = (values.reshape(scores.shape[1:]) for values in views[0])
     at, score = np.nonzero(noise > 0), scores.max(axis=0)
+    units = at[1] if keys is None else keys[at]
     if by == "day":
+        units = parts[-1].argmax(axis=1)[at[0]]
         # The parts were judged given the day's level, so they are evidence beside its total.
         score = np.hypot(scores[0], scores[1:].max(axis=0))
-    units = at[1] if keys is None else keys[at]
     columns = score[at], at[0] + days.start, units, observed[at], expected[at]
     return Worst.of(np.column_stack([*columns, scores.argmax(axis=0)[at]]), limit)
 

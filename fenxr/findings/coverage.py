@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from fenxr.labels.inputs import as_given, densified
-from fenxr.labels.layout import Layout, is_observed
+from fenxr.labels.layout import ROLES, Layout, is_observed
 from fenxr.numerics.cells import Cells
 from fenxr.numerics.passes import Array, Pieces, Span
 
@@ -22,6 +22,12 @@ def with_gaps(flows: xr.DataArray, layout: Layout) -> xr.DataArray:
     for name, flag in layout.coords.coords.items():
         if is_observed(name, flag) and not flag.all():
             flows = flows.where(flag.variable)
+    if not layout.working.all():
+        day, origin, destination, time = (layout.names[role] for role in ROLES)
+        working, where = np.broadcast_to(layout.working, layout.shape[:1] + layout.shape[2:]), layout.positions()
+        for end in (origin, destination):
+            own = xr.Variable((day, end, time), working[:, where[end]][..., where[time]])
+            flows = flows.where(own if layout.has_days else own[0])
     return flows
 
 

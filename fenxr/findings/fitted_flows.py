@@ -66,6 +66,14 @@ def group_sums(fitted: Fitted, labels: Array) -> Array:
     return blank.total(_sum_groups, per_row(model), per_day(scores), members).join()
 
 
+def node_sums(fitted: Fitted, days: Array) -> Array:
+    """Return what leaves and what reaches each node on some days, as (day, node, time, 2)."""
+    model, scores = fitted.model, fitted.scores_on(days)
+    if model.sparse:
+        return rendered(fitted, days).total(_sum_ends, model, per_day(scores)).join()
+    return _blank(fitted, scores).total(_sum_ends, per_row(model), per_day(scores)).join()
+
+
 def _blank(fitted: Fitted, scores: Scores) -> Tiles:
     nodes, slots = map(len, fitted.tucker.frame)
     return Tiles.blank((len(scores[0]), nodes, nodes, slots), fitted.tucker.core.dtype)
@@ -87,6 +95,17 @@ def _flows(block: Array, span: Span, model: Model, scores: Scores) -> Array:
 
 def _sum_days(block: Array, span: Span, model: Model, scores: Scores, slots: Array) -> Pieces:
     return Pieces.at(span.rows, model.over_days(scores, span.rows, slots))
+
+
+def _sum_ends(block: Array, span: Span, model: Model, scores: Scores) -> Pieces:
+    days, _, nodes, slots = block.shape
+    sums, everyone = (
+        np.zeros((days, nodes, slots, 2), block.dtype),
+        np.ones((1, nodes), block.dtype),
+    )
+    sums[:, span.rows, :, 0] = model.sums(scores, span.rows, None, everyone)[:, :, 0]
+    sums[..., 1] = model.sums(scores, span.rows, everyone, None)[:, 0]
+    return Pieces.at(span.days, sums)
 
 
 def _sum_groups(block: Array, span: Span, model: Model, scores: Scores, members: Array) -> Pieces:

@@ -167,9 +167,9 @@ class Findings:
             Labels and ``day``; ``observed`` and ``expected``, both summed over the observed
             entries (of a node, those that leave or reach it); ``score``, in standard deviations,
             where over 4 deserves a look; and the ``reason`` for it: the "total", the "timing"
-            within the day, or one "node" of a day. ``expected`` is what the other days lead the
-            model to expect. For nodes and edges it is scaled by how busy most nodes were that day.
-            A model with holidays adds their names as ``holiday``, which other days lack.
+            within the day, one "node" of a day, or an "outage". ``expected`` is what the other days
+            lead the model to expect. For nodes and edges it is scaled by how busy most nodes were
+            that day. A model with holidays adds their names as ``holiday``, which other days lack.
         """
         if by not in ("day", "node", "edge"):
             raise ValueError(f"by must be 'day', 'node' or 'edge', not {by!r}.")

@@ -72,3 +72,29 @@ def test_a_model_stored_without_a_rhythm_judges_as_one_with_it():
     assert list(table) == ["day", "observed", "expected", "score", "reason"]
     assert table.day[0] == DAYS[45]
     pd.testing.assert_frame_equal(table, model.anomalies(flows), rtol=0.01)
+
+
+def silenced(flows, day, node=None, ends=("origin", "destination")):
+    hours = (flows.time >= pd.Timedelta("6h")) & (flows.time < pd.Timedelta("15h"))
+    for end in ends:
+        flows = flows.where(~((flows.day == day) & hours & (node is None or flows[end] == node)), 0)
+    return flows
+
+
+@pytest.mark.parametrize("family", seasons.FAMILIES)
+def test_outages_are_told_from_a_quiet_day_and_a_holiday(family):
+    flows = dipped(seasons.flows()[35:70], DAYS[58], 0.4)
+    flows = silenced(silenced(flows, DAYS[50]), DAYS[64], "c")
+    reasons = seasons.model(family).anomalies(flows).set_index("day").reason
+    assert set(reasons.index[reasons == "outage"]) == {DAYS[50], DAYS[64]}
+    assert reasons[DAYS[58]] == "total"
+
+
+@pytest.mark.parametrize("family", ["patterns", "counts"])
+def test_a_dead_gate_is_the_reason_on_a_single_new_day(family):
+    today, model = seasons.flows()[[SEEN]], seasons.model(family)
+    assert "outage" not in set(model.anomalies(today, "node").reason)
+    today = silenced(today, DAYS[SEEN], "c", ["origin"])
+    assert model.anomalies(today).reason[0] == "outage"
+    assert list(model.anomalies(today, "node").query("reason == 'outage'").node) == ["c"]
+    assert tuple(model.anomalies(today, "edge").loc[0, ["origin", "reason"]]) == ("c", "outage")

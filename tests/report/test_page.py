@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 
 import fenxr
 from fenxr.findings import profiles
 from fenxr.labels.layout import Layout
 from fenxr.report.page import _for_picker
-from tests import city
+from tests import city, seasons
 
 
 def plain(flows, **options):
@@ -137,3 +138,19 @@ def test_a_file_is_replaced_only_when_asked_and_only_by_a_whole_one(report, tmp_
     with pytest.raises(OSError, match="No space"):
         report(city.model())
     assert [(file, file.read_text()) for file in tmp_path.iterdir()] == [(path, "mine")]
+
+
+def test_a_holiday_is_named_as_text_and_an_outage_is_told(report):
+    name, days = "<b>$Fair$</b> & co", seasons.DAYS
+    fitted = seasons.model()._fitted
+    fitted = fitted._replace(conditions=fitted.conditions.replace("Fair", name))
+    model, flows = fenxr.FEN(fitted, seasons.model()._layout), seasons.flows()[35:56].copy()
+    flows.loc[days[50], :, :, "6h":"12h"] = 0
+    page = report(model, flows)
+    assert f"Thursday 15 February 2024 ({name}): " in page.text("unusual")
+    assert "Tuesday 20 February 2024: an outage" in page.text("unusual")
+    assert "<b>$Fair" not in page.source
+    for day, note in ((days[45], name), (days[50], "outage")):
+        (text,) = model.plot.anomalies(flows.sel(day=[day]), ax=Figure().add_subplot()).texts
+        assert note in text.get_text().splitlines()
+        assert not text.get_parse_math()
