@@ -4,7 +4,6 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
-from fenxr import simulate
 from tests.planted import DIMS, NODES, assert_close, assert_same_fit, fit, planted
 
 NAMES = {"origin": "src", "destination": "dst", "time": "hour", "day": "date"}
@@ -206,8 +205,7 @@ def test_nodes_missing_from_integer_flows_are_gaps_and_not_zeros(lazy):
     assert_same_fit(fit(counts.chunk(day=2) if lazy else counts), fit(counts.astype(float)))
 
 
-def test_a_flag_that_only_begins_with_observed_marks_no_gaps():
-    flows = simulate().flows
-    flagged = flows.assign_coords(observed_holiday=flows.day == flows.day[0])
-    model = flows.fen.fit(3, 8, smoothing=0.1, plain=True, max_iter=3, tol=1)
-    assert model.impute(flagged).identical(flagged)
+def test_a_flag_that_only_begins_with_observed_marks_no_gaps(model):
+    flagged = planted().assign_coords(observed_holiday=planted().day == planted().day[0])
+    assert_close(model.impute(flagged), model.impute(planted()), atol=0)
+    assert "observed_holiday" in model.impute(flagged).coords
