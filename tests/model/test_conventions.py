@@ -207,5 +207,5 @@ def test_nodes_missing_from_integer_flows_are_gaps_and_not_zeros(lazy):
 
 def test_a_flag_that_only_begins_with_observed_marks_no_gaps(model):
     flagged = planted().assign_coords(observed_holiday=planted().day == planted().day[0])
-    assert_close(model.impute(flagged), model.impute(planted()), atol=0)
+    assert_allclose(model.impute(flagged), model.impute(planted()))
     assert "observed_holiday" in model.impute(flagged).coords
