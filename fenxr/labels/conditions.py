@@ -49,8 +49,13 @@ class Conditions:
             raise ValueError(
                 f"The covariate {empty[0]!r} has no value on the flows' days, {some(layout.days)}."
             )
+        # Rounding gives a constant a deviation that is not quite zero.
         scales = {
-            name: [float(np.nanmean(x)), float(np.nanstd(x)) or 1.0] for name, x in values.items()
+            name: [
+                float(np.nanmean(x)),
+                float(np.nanstd(x)) if np.nanmax(x) > np.nanmin(x) else 1.0,
+            ]
+            for name, x in values.items()
         }
         return replace(found, scales=scales, by_time=any(x.shape[1] > 1 for x in values.values()))
 

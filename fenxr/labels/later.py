@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fenxr.labels.axes import is_cftime, is_dated, node_union, some
+from fenxr.labels.axes import is_cftime, is_dated, node_union, positions, some
 from fenxr.labels.layout import ROLES, Layout, role_names
 
 
@@ -39,6 +40,7 @@ def following(layout: Layout, count: int) -> Layout:
 def with_nodes_of(model: Layout, flows: xr.DataArray) -> Layout:
     """Return a model's layout with the nodes that only `flows` have, if there are any."""
     own = Layout.of(flows, role_names(flows, {}, model))
+    _warn_if_coarser(model, own)
     if own.nodes.isin(model.nodes).all():
         return model
     nodes = node_union(model.nodes, own.nodes)
@@ -61,7 +63,21 @@ def with_nodes_of(model: Layout, flows: xr.DataArray) -> Layout:
                 given[name].reset_coords(drop=True).reindex({d: ends[d] for d in given[name].dims})
             )
             coords = coords.assign_coords({name: coords[name].variable.fillna(known.variable)})
-    return Layout.build(model.names, model.dims, coords, model.unlabelled, model.name)
+    grown = Layout.build(model.names, model.dims, coords, model.unlabelled, model.name)
+    return replace(grown, outages=model.outages)
+
+
+def _warn_if_coarser(model: Layout, own: Layout) -> None:
+    """Longer slots start at times that the model knows, and would pass for its own."""
+    places = np.sort(positions(own.times, model.times, True))
+    step = round(len(model.times) / len(places))
+    if step > 1 and np.array_equal(places, np.arange(0, len(model.times), step)):
+        warnings.warn(
+            f"The new days have {len(places)} of the model's {len(model.times)} slots, evenly "
+            "spaced. Each is read as one of the model's, and the rest as unobserved. If they are "
+            "sums over longer slots, that is wrong: give them in the model's slots, or fit again.",
+            stacklevel=5,
+        )
 
 
 def numbered_after(model: Layout, new: Layout) -> Layout:

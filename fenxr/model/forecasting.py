@@ -7,12 +7,13 @@ from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import Self
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from fenxr.families.fitted import Fitted
 from fenxr.labels import later
-from fenxr.labels.axes import day_numbers, is_dated
+from fenxr.labels.axes import day_numbers, is_dated, some
 from fenxr.labels.conditions import Conditions, Covariates
 from fenxr.labels.layout import Layout
 from fenxr.model.arguments import share
@@ -27,6 +28,8 @@ from fenxr.timeline.past import Past
 
 _WEEK = 7
 _FURTHEST = 3660
+# A covariate's effect is carried this many times the width of its known values beyond them.
+_REACH = 2
 
 
 class Forecasts:
@@ -125,4 +128,29 @@ class Forecasts:
         layout = later.following(self._layout, days)
         numbers = day_numbers(layout.days, self._layout.days)
         told = Conditions.parse(self._fitted.conditions)
-        return layout, told.calendar(layout, numbers, covariates, "a forecast")
+        wanted = told.calendar(layout, numbers, covariates, "a forecast")
+        known = self._past.sketches.calendar
+        if seen >= _WEEK and (unseen := ~np.isin(wanted.kinds, known.kinds)).any():
+            warnings.warn(
+                f"The model has seen no day of the same weekday as {some(layout.days[unseen])}, "
+                "so their forecast is borrowed from the other weekdays.",
+                stacklevel=3,
+            )
+        return layout, _within_reach(wanted, known, list(told.scales), layout.days)
+
+
+def _within_reach(wanted: Calendar, known: Calendar, names: list[str], days: pd.Index) -> Calendar:
+    """Return a calendar whose covariates go no further than the known ones can tell of."""
+    if not known.covariates.size:
+        return wanted
+    low, high = (end(known.covariates, axis=(0, 2))[:, None] for end in (np.min, np.max))
+    held = wanted.covariates.clip(low - _REACH * (high - low), high + _REACH * (high - low))
+    for name, far in zip(names, ~np.isclose(held, wanted.covariates).all(axis=2).T, strict=True):
+        if far.any():
+            warnings.warn(
+                f"On {some(days[far])}, the covariate {name!r} is far outside the values that the "
+                "model has seen, so its full effect is left out. Check its unit, and that it is "
+                "no code for a missing value.",
+                stacklevel=4,
+            )
+    return wanted._replace(covariates=held)

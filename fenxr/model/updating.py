@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 import xarray as xr
 
@@ -20,6 +22,9 @@ from fenxr.numerics.passes import Array, Pieces, each, per_row, zip_each
 from fenxr.numerics.tensor import Tucker, on_nodes
 from fenxr.timeline.guidance import score_in_time
 from fenxr.timeline.learning import is_stale, past_of, with_rhythm
+
+# Counts trust every trip, so a node this many times busier than any before spoils their rates.
+_WILD = 10
 
 
 def in_time(fit: Fitted, layout: Layout) -> Fitted:
@@ -56,6 +61,16 @@ def updated(
         scores, _, core = each(Pieces.join, known.by_day(score_in_time, *args).estimate)
         if census.n_observed:
             model, scores = model.drifted(data, scores, ages)
+    coverage = census.coverage(model.absent)
+    busiest = np.nan_to_num(fit.activity).max()
+    if model.sparse and (wild := census.node_means * coverage > _WILD * busiest).any():
+        warnings.warn(
+            f"On {some(new.days[wild.any(axis=1)])}, the nodes "
+            f"{some(layout.nodes[wild.any(axis=0)])} have over {_WILD} times the trips that any "
+            "node had before, and the forecasts will follow them. If a count is wrong, set it to "
+            "NaN and update the earlier model again.",
+            stacklevel=3,
+        )
     # Cores tell how busy a day is, so they must go on describing the nodes that they did.
     opened = (ages == 0) & (np.nan_to_num(census.node_means) != 0).any(axis=0) & ages.any()
     nodes = fit.tucker.nodes * ~opened[:, None]
@@ -70,7 +85,7 @@ def updated(
         model=model,
         scores=zip_each(followed, fit.scores, scores),
         tucker=fit.tucker._replace(core=followed(fit.tucker.core, core), nodes=nodes),
-        coverage=followed(fit.coverage, census.coverage(model.absent)),
+        coverage=followed(fit.coverage, coverage),
         activity=followed(fit.activity, census.node_means),
         calendar=(calendar := zip_each(followed, fit.calendar, calendar)),
     )

@@ -32,6 +32,7 @@ LIKENESSES = {
     "near this holiday": 0.3,
 }
 COVARIATE = 0.3
+TREND, SEASON = map(list(LIKENESSES).index, ("trend", "season"))
 #: The likenesses of days at the same distance from the same holiday.
 OCCASIONS = slice(len(LIKENESSES) - 2, len(LIKENESSES))
 

@@ -13,13 +13,15 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from fenxr.numerics.calendar import COVARIATE, LIKENESSES, OCCASIONS
+from fenxr.numerics.calendar import COVARIATE, LIKENESSES, OCCASIONS, TREND
 from fenxr.numerics.passes import Array
 
 # A day that the others miss by more standard deviations than this has a variance of its own.
 _WILD = 3.0
 # Near a holiday, this share of that variance belongs to the occasion, and so comes back with it.
 _RECURS = 0.75
+# So many days in a row away from holidays, each so many deviations to one side, are a new level.
+_LASTING, _STEP = 3, 5.0
 _ROUNDS = 12
 # Nothing is known of the mean, so its variance is this many times all the others.
 _VAGUE = 100.0
@@ -29,6 +31,7 @@ class Series(NamedTuple):
     likenesses: Array  # (likeness, day, day); days to predict come after the known ones
     values: Array  # (known day, column), centred
     doubt: Array  # (known day,): how much more than an ordinary day's its accidents vary
+    numbers: Array | None = None  # (day,), for a single column that may step to a new level
 
     @property
     def columns(self) -> float:
@@ -46,15 +49,47 @@ class Process:
         self._signal = np.tensordot(variances[:-1], series.likenesses, 1) + _VAGUE * variances.sum()
         self._noise = np.full(len(self._signal), variances[-1])
         self._noise[:known] *= series.doubt
-        precision = _inverse(self._signal[:known, :known] + np.diag(self._noise[:known]))
+        same = series.likenesses[OCCASIONS].sum(axis=0)
+        recurs = self._discount(same)
+        day, size = 0, 0.0
+        while series.numbers is not None and (step := self._next_step(same, day, size)):
+            day, size = step
+            after = series.numbers >= series.numbers[day]
+            self._signal += size**2 * np.outer(after, after) * series.likenesses[TREND]
+            recurs = self._discount(same)
+        self._signal += recurs
+
+    def _discount(self, same: Array) -> Array:
+        """Give wild days variances of their own. Return the part that their occasions share."""
+        known = len(self.values)
+        plain = self._signal[:known, :known] + np.diag(self._noise[:known])
+        precision = _inverse(plain)
         # Each day's squared error when it is left out, in units of its variance.
         surprise = np.sum((precision @ self.values) ** 2, axis=1) / np.diag(precision)
         excess = np.maximum(surprise / _WILD**2 - 1, 0) / np.diag(precision)
-        same = series.likenesses[OCCASIONS].sum(axis=0)
-        recurs = _RECURS * same[:, :known] @ excess / same[:, :known].sum(axis=1).clip(min=1)
-        self._signal += same * recurs
+        recurs = same * (_RECURS * same[:, :known] @ excess / same[:, :known].sum(1).clip(min=1))
         self._excess = excess * (1 - _RECURS * same.diagonal()[:known])
-        self.covariance = self._signal[:known, :known] + np.diag(self._noise[:known] + self._excess)
+        self.covariance = plain + recurs[:known, :known] + np.diag(self._excess)
+        return recurs
+
+    def _next_step(self, same: Array, last: int, last_size: float) -> tuple[int, float] | None:
+        """Return the day and the size of the first lasting change after the `last` one.
+
+        Taken one by one its days are wild, and would be discounted for weeks.
+        """
+        known, root = len(self.values), np.linalg.cholesky(self.covariance)
+        news = scipy.linalg.solve_triangular(root, self.values[:, 0], lower=True)
+        # Both are (day, origin): what the days before the origin leave unexplained.
+        errors, variances = (x[:, ::-1].cumsum(axis=1)[:, ::-1] for x in (root * news, root**2))
+        signs = np.sign(errors) * (errors**2 > _STEP**2 * (variances - self._excess[:, None]))
+        ordinary = np.flatnonzero(same.diagonal()[:known] == 0)
+        for day in last + 1 + np.flatnonzero(signs.diagonal()[last + 1 :]):
+            days, size = ordinary[ordinary >= day][:_LASTING], errors[day, day]
+            # A return to the old level is believed at once.
+            returns = abs(size + last_size) < abs(last_size) / 2
+            if returns or signs[days, day].sum() == _LASTING * signs[day, day]:
+                return int(day), float(size)
+        return None
 
     @cached_property
     def precision(self) -> Array:

@@ -46,7 +46,11 @@ def with_rhythm(fitted: Fitted, calendar: Calendar) -> Fitted:
     blank = np.zeros((0, 0)), _SUNDAY, np.zeros(slots), np.zeros(calendar.covariates.shape[1])
     # The paper's model is linear in the flows themselves, so it has levels if they are positive.
     units = fitted.model.units
-    has_levels = units.has_levels or (units.centre == 0 and not (fitted.activity < 0).any())
+    # Net flows cancel at every node, and their total is rounding or noise.
+    positive = not (fitted.activity < 0).any() and (fitted.activity > 0).any()
+    has_levels = units.has_levels or bool(
+        units.centre == 0 and positive and totals.mean() > totals.std() / 2
+    )
     rhythm = Rhythm(max(float(totals.mean()), 0.0) * has_levels, size, *blank, len(cores))
     past = past_of(fitted._replace(rhythm=rhythm, calendar=calendar))
     past = replace(past, rhythm=rhythm._replace(sunday=_sunday_share(past)))

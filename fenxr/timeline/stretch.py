@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fenxr.numerics.calendar import Calendar
+from fenxr.numerics.calendar import SEASON, TREND, YEAR, Calendar
 from fenxr.numerics.day_process import Process, Series
 from fenxr.numerics.passes import Array
 
@@ -55,9 +55,16 @@ class Stretch:
         # A day that was barely seen, or barely used, says little.
         doubt = np.maximum(np.median(known.coverage) / known.coverage, 1) ** 2
         quiet = np.maximum(np.median(known.levels) / known.levels / 2, 1) ** 2
-        alike = known.calendar.followed_by(wanted).likenesses(sunday)
-        self.series = [Series(alike, (self.logs - self.logs.mean())[:, None], doubt)]
+        days = known.calendar.followed_by(wanted)
+        alike = days.likenesses(sunday)
+        if np.ptp(known.calendar.numbers) < 0.9 * YEAR:
+            # Growth would pass for the rise of a season, and be forecast to fall back.
+            alike[SEASON] = alike[TREND]
+        self.series = [Series(alike, (self.logs - self.logs.mean())[:, None], doubt, days.numbers)]
         self.series += [Series(alike, components[:, group], doubt * quiet) for group in _GROUPS]
+        if not self.logs.any():
+            # Where flows have no level, a step shows in the leading component.
+            self.series[1] = self.series[1]._replace(numbers=days.numbers)
 
     @cached_property
     def processes(self) -> list[Process]:

@@ -5,7 +5,18 @@ import xarray as xr
 
 import fenxr
 from tests.planted import assert_close
-from tests.seasons import DAYS, FAMILIES, RAIN, RAIN_EFFECT, SEEN, flows, miss, model, truth
+from tests.seasons import (
+    DAYS,
+    FAMILIES,
+    HOLIDAYS,
+    RAIN,
+    RAIN_EFFECT,
+    SEEN,
+    flows,
+    miss,
+    model,
+    truth,
+)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -138,3 +149,29 @@ def test_bad_conditions_are_refused_before_the_fit(options, reason):
 def test_a_countrys_holidays_are_known_for_any_year():
     fitted = fenxr.fit(flows()[:21], **FAMILIES["paper"], holidays="US-IL")
     assert "New Year's Day" in fitted.effects().index
+
+
+def test_net_flows_are_forecast_although_their_total_is_zero():
+    net, rates = (x - x.values.swapaxes(1, 2) for x in (flows(), truth()))
+    found = fenxr.fit(net[:42], **FAMILIES["patterns"]).forecast(3)
+    assert float((found - rates).std() / rates[42:45].std()) < 0.3
+
+
+def test_a_few_months_of_growth_are_not_taken_for_a_season():
+    growing = (flows() * np.exp(0.02 * np.arange(len(DAYS)))[:, None, None, None])[:98]
+    found = fenxr.fit(growing, **FAMILIES["paper"], holidays=HOLIDAYS, covariates=RAIN)
+    assert found.forecast(42, covariates=RAIN)[-7:].sum() > growing[-7:].sum()
+
+
+@pytest.mark.parametrize("known", [0.1 + 0 * RAIN, RAIN], ids=["constant", "varied"])
+def test_a_covariate_far_from_all_known_values_is_held_back(known):
+    fitted = fenxr.fit(flows()[:42], **FAMILIES["paper"], covariates=known)
+    with pytest.warns(UserWarning, match="'rain' is far outside"):
+        found = fitted.forecast(1, covariates=0 * RAIN + 9999)
+    assert 0.05 < float(found.sum() / truth()[42].sum()) < 1.5
+
+
+def test_a_weekday_never_seen_is_named():
+    fitted = fenxr.fit(flows()[:19][DAYS[:19].day_of_week < 5], **FAMILIES["paper"])
+    with pytest.warns(UserWarning, match="same weekday as 2024-01-20"):
+        fitted.forecast(3)

@@ -98,3 +98,24 @@ def test_the_small_hours_go_on_from_last_night():
     busy, usual = (fitted.update(truth()[[SEEN]] * x).forecast(1) for x in (night, 1))
     ratio = (busy / usual).mean(["day", "origin", "destination"])
     assert ratio[0] > 1.1 * ratio[4]
+
+
+@pytest.mark.parametrize("step", [0.2, 2])
+def test_a_lasting_step_is_followed_in_three_days_and_its_end_in_one(step):
+    days = (truth()[SEEN + 7 :] * step).round()
+    fitted = model("counts").update(days[:3], covariates=RAIN)
+    assert miss(fitted.forecast(7, covariates=RAIN) / step) < 0.15
+    fitted = fitted.update(days[3:8], covariates=RAIN).update(flows()[[SEEN + 15]], covariates=RAIN)
+    assert miss(fitted.forecast(7, covariates=RAIN)) < 0.2
+
+
+def test_a_wild_count_is_named():
+    day = flows()[[SEEN]].copy()
+    day[0, 0, 1, 0] = 1e6
+    with pytest.warns(UserWarning, match="2024-04-22.*nodes .*a.*b.* have over 10 times"):
+        model("counts").update(day, covariates=RAIN)
+
+
+def test_longer_slots_do_not_pass_for_the_models_own():
+    with pytest.warns(UserWarning, match="4 of the model's 8 slots"):
+        model(told=False).update(flows()[[SEEN]].coarsen(time=2, coord_func="min").sum())
