@@ -18,13 +18,13 @@ def public(thing):
 def test_the_packages_names():
     assert set(fenxr.__all__) == {
         *("FEN", "ConvergenceWarning", "backtest", "datasets", "fit", "from_records"),
-        *("holdout", "load", "open_flows", "select", "simulate"),
+        *("find_outages", "holdout", "load", "open_flows", "select", "simulate"),
     }
     assert set(fenxr.datasets.__all__) == {"bengaluru", "bengaluru_file", "bikeshare", "metro"}
     assert public(xr.DataArray(0).fen) == {"fit", "shosvd"}
     assert set(main.commands) == {
         *("demo", "fit", "impute", "info", "ingest", "report"),
-        *("forecast", "update", "backtest"),
+        *("forecast", "update", "backtest", "outages"),
     }
 
 
@@ -35,18 +35,18 @@ def test_the_models_names():
         *("reconstruct", "impute", "interval", "transform", "inverse_transform", "save"),
         *("communities", "stability", "rotated", "explained", "group_flows", "centrality"),
         *("anomalies", "openings", "to_tables", "to_networkx", "plot", "report"),
-        *("forecast", "forecast_interval", "update", "effects"),
+        *("forecast", "forecast_interval", "update", "effects", "outages"),
     }
     assert public(Plots) == {
         *("edge", "edges", "membership", "curves", "community_flows", "map", "missing"),
-        *("anomalies", "convergence", "selection", "forecast"),
+        *("anomalies", "convergence", "selection", "forecast", "outages"),
     }
 
 
 def test_the_arguments_of_fit():
     assert list(inspect.signature(fenxr.fit).parameters) == [
         *("flows", "n_communities", "n_basis", "smoothing", "n_patterns", "plain", "likelihood"),
-        *("absent", "dims", "holidays", "covariates"),
+        *("absent", "dims", "holidays", "covariates", "outages"),
         *("init", "max_iter", "tol", "seed", "progress", "callback", "checkpoint"),
     ]
 

@@ -9,12 +9,13 @@ from fenxr.cli.forecast import forecast
 from fenxr.cli.impute import impute
 from fenxr.cli.info import info
 from fenxr.cli.ingest import ingest
+from fenxr.cli.outages import outages
 from fenxr.cli.report import report
 from fenxr.cli.update import update
 
 
 @click.group(
-    commands=[ingest, fit, impute, forecast, update, backtest, report, info, demo],
+    commands=[ingest, outages, fit, impute, forecast, update, backtest, report, info, demo],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="fenxr")

@@ -26,6 +26,7 @@ _ADVICE = {
     r"(?:--dim|dims=)\{'(\w+)': '([^']*)'\}": r"--dim \1=\2",
     r"([Ll])eave them out with `drop_sel`": r"\1eave them out of the data",
     r" If it holds flows, open it with `xarray.open_zarr`\.": "",
+    r"`fenxr.find_outages`": "`fenxr outages`",
     r"Repeat that fit's call": "Repeat that fit's command",
     r"the same call": "the same command",
 }

@@ -75,7 +75,8 @@ def fit(
 
 
 def input_files(data: Data, fitting: Given) -> list[str | None]:
-    return [*data.paths, *map(fitting.get, ("init", "holidays", "covariates"))]
+    files = map(fitting.get, ("init", "holidays", "covariates", "outages"))
+    return [*data.paths, *files]
 
 
 @contextmanager

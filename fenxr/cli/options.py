@@ -193,6 +193,7 @@ fitting = group(
     ),
     _option("--holidays", "CODE|FILE", "A country, as US or US-IL, or a file of dates and names."),
     covariates,
+    _option("--outages", "auto|FILE", "Spans to treat as unobserved: found, or in a CSV file."),
     _option("--init", "MODEL", "A fitted model to start from."),
     click.option("--max-iter", type=click.IntRange(1), metavar="N", help="The most iterations."),
     click.option("--tol", type=click.FloatRange(0), help="Stop at this relative change."),

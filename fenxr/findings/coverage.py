@@ -24,7 +24,10 @@ def with_gaps(flows: xr.DataArray, layout: Layout) -> xr.DataArray:
             flows = flows.where(flag.variable)
     if not layout.working.all():
         day, origin, destination, time = (layout.names[role] for role in ROLES)
-        working, where = np.broadcast_to(layout.working, layout.shape[:1] + layout.shape[2:]), layout.positions()
+        working, where = (
+            np.broadcast_to(layout.working, layout.shape[:1] + layout.shape[2:]),
+            layout.positions(),
+        )
         for end in (origin, destination):
             own = xr.Variable((day, end, time), working[:, where[end]][..., where[time]])
             flows = flows.where(own if layout.has_days else own[0])

@@ -25,7 +25,7 @@ def slot_edges(days: pd.Index, times: pd.Index) -> tuple[Array, Array]:
     """
     seconds = clock(times)
     if times.dtype.kind in "iuf":
-        hours = seconds[0] >= 0 and seconds[-1] < 24
+        hours = _may_be_hours(seconds)
         seconds = seconds * 3600 if hours else np.arange(len(times)) * _DAY / len(times)
     steps = np.diff(seconds)
     width = np.minimum(np.r_[steps, np.inf], np.median(steps) if len(steps) else _DAY)
@@ -35,6 +35,37 @@ def slot_edges(days: pd.Index, times: pd.Index) -> tuple[Array, Array]:
     return midnights + starts, midnights + ends
 
 
+def _may_be_hours(numbers: Array) -> bool:
+    """A day of service may run past midnight, as from 5 to 25. From 0 or 1, those count slots."""
+    first, last = numbers[0], numbers[-1]
+    return bool((first >= 0 and last < 24) or (1 < first < 24 and last - first < 24))
+
+
+def misgiving(table: pd.DataFrame, days: pd.Index, times: pd.Index) -> str | None:
+    """Return why a user's outages may not cover the slots that were meant."""
+    starts, ends = slot_edges(days, times)
+    if times.dtype.kind in "iuf":
+        hours = _may_be_hours(times.to_numpy())
+        # Rows that were found, and so have `expected`, were dated by the same reading.
+        moments = table.loc[table["expected"].isna(), ["start", "end"]].to_numpy()
+        sure = hours and (times[0] > 1 or times[-1] >= 23)
+        if not sure and (moments.astype(np.int64) % (_DAY * 10**6)).any():
+            return (
+                f"The outages have times of day, but the flows' times are the numbers {some(times)}"
+                f", which are taken for {'hours' if hours else 'equal parts of a day'}. To be sure "
+                "of the slots, give the flows timedeltas since midnight with `assign_coords`."
+            )
+    # Those of later days are kept for updates.
+    past = len(table) and (table["start"] < ends.max()).all()
+    if past and untouched(table.assign(node=None), days, pd.Index([]), times).all():
+        return (
+            f"None of the outages touches a slot of the flows, which run from "
+            f"{pd.Index(starts.ravel()).min()} to {pd.Index(ends.ravel()).max()}, so nothing is "
+            "masked. Check their dates and times."
+        )
+    return None
+
+
 def as_table(nodes: Sequence[Any], starts: Any, ends: Any, expected: Any) -> pd.DataFrame:
     """Return outages in order of time. A node of None is the whole network."""
     columns = pd.Series(nodes, dtype=object), starts, ends, np.asarray(expected, float)
@@ -42,12 +73,13 @@ def as_table(nodes: Sequence[Any], starts: Any, ends: Any, expected: Any) -> pd.
     return table.sort_values("start", kind="stable", ignore_index=True)
 
 
-def in_service(table: pd.DataFrame, days: pd.Index, nodes: pd.Index, times: pd.Index) -> Array:
-    """Return which (day, node, time) no outage touches. Without a node's, that axis is 1 long."""
+def untouched(table: pd.DataFrame, days: pd.Index, nodes: pd.Index, times: pd.Index) -> Array:
+    """Return which (day, node, time) no outage touches. The last two may have a length of 1."""
     starts, ends = slot_edges(days, times)
-    if starts.dtype.kind != table["start"].dtype.kind:
+    if comparable := starts.dtype.kind == table["start"].dtype.kind:
+        table = table[(table["start"] < ends.max()) & (table["end"] > starts.min())]
+    if not comparable or table.empty:
         return np.ones((len(days), 1, 1), bool)
-    table = table[(table["start"] < ends.max()) & (table["end"] > starts.min())]
     working = np.ones(
         (len(days), len(nodes) if table["node"].notna().any() else 1, len(times)), bool
     )
@@ -126,6 +158,8 @@ def _moments(column: pd.Series, days: pd.Index) -> Array:
 def _nodes(column: pd.Series, nodes: pd.Index) -> list[Any]:
     # A file spells numbers as text, and a column of them with an empty cell has become floats.
     known: dict[Any, Any] = {f"{node}.0": node for node in nodes if nodes.dtype.kind in "iu"}
+    # `fenxr outages` puts an apostrophe before what a spreadsheet would run.
+    known |= {f"'{node}": node for node in nodes}
     known |= {"": None} | {str(node): node for node in nodes} | {node: node for node in nodes}
     labels = [x if x in known else "" if pd.isna(x) else str(x) for x in column]
     if len(unknown := pd.Index([label for label in labels if label not in known]).unique()):

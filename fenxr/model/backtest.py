@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask.array as da
@@ -21,6 +21,7 @@ from fenxr.labels.inputs import as_tiles, naming_unreadable_days, on_days
 from fenxr.labels.layout import Layout
 from fenxr.model.fen import FEN
 from fenxr.model.fitting import fit
+from fenxr.model.outages import find_outages
 from fenxr.numerics.checks import whole_number
 from fenxr.numerics.passes import Array, Span
 
@@ -83,6 +84,9 @@ def backtest(
     tested = plan.on(slice(-days, None))
     told.calendar(tested, plan.numbers[-days:], covariates, "a backtest")
 
+    if isinstance(outages := options.get("outages"), str) and outages == "auto":
+        # The test days have outages too, whose zeros are no truth to be scored against.
+        options["outages"] = find_outages(flows, holidays=holidays, dims=options.get("dims"))
     model = fit(earlier, holidays=holidays, covariates=covariates, **options)
     if (seen := len(model._fitted.seen_days)) < _WEEK:
         warnings.warn(
@@ -93,7 +97,8 @@ def backtest(
     sums = np.zeros((horizon, len(_METHODS) + 1))
     scored = np.zeros((horizon, len(plan.order)), bool)
     with many_passes(), naming_unreadable_days(flows, layout):
-        known = _Known(as_tiles(flows, layout), plan.order, model._fitted.model.absent)
+        judged = replace(layout, outages=model._layout.outages)
+        known = _Known(as_tiles(flows, judged), plan.order, model._fitted.model.absent)
         for last in plan.steps:
             for target, horizons in plan.targets(last):
                 squares, entries = _model_errors(model, known, plan, target, covariates)

@@ -54,6 +54,8 @@ def summary(model: Findings) -> dict[str, str]:
         rows["holidays"] = holidays if isinstance(holidays, str) else listed
     if covariates:
         rows["covariates"] = ", ".join(covariates)
+    if layout.outages is not None:
+        rows["outages"] = f"{len(layout.outages)}, taken as unobserved"
     if fitted.reason:
         rows["likelihood"] = f"{FAMILIES[fitted.family].likelihood.title()}, {fitted.reason}"
     if (search := fitted.search) is not None:

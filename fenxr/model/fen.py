@@ -20,6 +20,7 @@ from fenxr.model.days import Days
 from fenxr.model.description import SETTLED, as_text, summary
 from fenxr.model.findings import Findings
 from fenxr.model.forecasting import Forecasts
+from fenxr.model.outages import outages_of
 from fenxr.model.totals import given_totals
 from fenxr.store import models
 from fenxr.store.commit import Writer, staged_file
@@ -99,6 +100,11 @@ class FEN(Findings, Forecasts):
     def selection(self) -> pd.DataFrame | None:
         """What the search tried and chose, as `fenxr.select` gives it. None if there was none."""
         return None if self._fitted.search is None else tables.search(self._fitted.search)
+
+    @property
+    def outages(self) -> pd.DataFrame:
+        """The spans that the model takes as unobserved, as `fenxr.find_outages` lists them."""
+        return outages_of(self._layout)
 
     @property
     def history(self) -> xr.Dataset:

@@ -19,6 +19,7 @@ from fenxr.labels.layout import Layout
 from fenxr.model.arguments import Rank, Smoothing, tolerance, wanted_ranks
 from fenxr.model.fen import FEN
 from fenxr.model.loop import Callback, Monitor, progress_bar
+from fenxr.model.outages import Outages, warn_of_outages, with_outages
 from fenxr.model.stages import Stages
 from fenxr.model.warm_start import Init
 from fenxr.numerics.checks import whole_number
@@ -44,6 +45,7 @@ def fit(
     dims: Mapping[str, Hashable] | None = None,
     holidays: Holidays = None,
     covariates: Covariates = None,
+    outages: Outages = None,
     init: FEN | None = None,
     max_iter: int = 500,
     tol: float | None = None,
@@ -79,6 +81,10 @@ def fit(
         A country's code, with a subdivision if you like: "US" or "US-IL".
     covariates : pandas.DataFrame or xarray.Dataset, optional
         Numbers by day, or by day and time, such as the weather. See `FEN.effects`.
+    outages : pandas.DataFrame, path of a CSV file, or "auto", optional
+        Spans that are unobserved whatever the flows hold, here and in the model's methods: a
+        table like that of `fenxr.find_outages`, which "auto" calls. Without it nothing is masked,
+        and large outages give a warning.
     init : FEN, optional
         A model to start from, also one fitted on other days. Its choices stand in for "auto".
     max_iter : int
@@ -123,7 +129,9 @@ def fit(
     told = Conditions.of(holidays, covariates, layout)
     calendar = told.calendar(layout, layout.numbers, covariates, None)
     start = None if init is None else Init.of(init._fitted, init._layout, layout, wanted)
-    edges, data = absent_edges(absent, layout), as_given(flows, layout)
+    edges = absent_edges(absent, layout)
+    layout = with_outages(flows, layout, outages, calendar.is_holiday)
+    data = as_given(flows, layout)
     labels = "\n".join(str(x) for axis in (layout.days, layout.nodes, layout.times) for x in axis)
     settings = {
         **{name: np.asarray(value).tolist() for name, value in wanted._asdict().items()},
@@ -138,6 +146,8 @@ def fit(
     with checkpointing(checkpoint, settings) as store, progress_bar(progress) as bar, many_passes():
         monitor = Monitor(data.meter, bar, store, callback, max_iter, tol)
         stages = Stages(data, layout, edges, wanted, seed, monitor)
+        if outages is None:
+            warn_of_outages(stages.census, layout, calendar.is_holiday)
         fitted = stages.place_in_time(stages.fit(start)._replace(conditions=told.text), calendar)
     if fitted.stop_reason == "max_iter":
         warnings.warn(

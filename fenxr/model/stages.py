@@ -71,6 +71,10 @@ class Stages:
         monitor.checkpoint.require(found)
         monitor.tick()
 
+    @property
+    def census(self) -> Census:
+        return self._problem.census
+
     def search(self) -> Choice:
         if (choice := self._monitor.checkpoint.choice()) is not None:
             return choice

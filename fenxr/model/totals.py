@@ -18,6 +18,7 @@ from fenxr.execution.scheduling import active_scheduler, in_threads, many_passes
 from fenxr.execution.tiles import Tiles
 from fenxr.families.protocol import Estimate, Model
 from fenxr.labels import totals as labels
+from fenxr.labels.axes import some
 from fenxr.labels.inputs import as_dense
 from fenxr.model.days import Days
 from fenxr.numerics.calibration import Calibration
@@ -26,6 +27,8 @@ from fenxr.numerics.totals import SLACK, Ends, Gaps, differ, moved, moves_to, on
 
 # Later rounds change little, since the day's prior holds the rest.
 _ROUNDS = 3
+# A slot without any trip is doubted if it expects so many, and this share of the busiest slot's.
+_MANY_TRIPS, _BUSY_SHARE = 20, 0.1
 
 
 class Debts(NamedTuple):
@@ -73,12 +76,33 @@ class Totals:
     def _filling(self, with_doubt: bool) -> Filling:
         with many_passes():
             first = found = self._estimate(self.days.tiles, with_doubt)
+            self._doubt_empty_slots(first)
             for _ in range(_ROUNDS):
                 args = per_day(self._met(found)), per_row(self.rules), True
                 found = self._estimate(self.dense.derive(_filled, *args), with_doubt)
             # A sum tells more than nothing, and less than its parts would.
             doubt = zip_each(lambda a, b: (a + b) / 2, first.doubt, found.doubt)
             return self._met(Estimate(found.scores, doubt))
+
+    def _doubt_empty_slots(self, estimate: Estimate) -> None:
+        """Warn where sums leave nothing for a busy slot's gaps: xarray's sum of NaN is 0."""
+        empty = [
+            (owed == 0).any(axis=1) & ~(np.abs(owed) > 0).any(axis=1) for owed in self.debts.owed
+        ]
+        if not np.any(empty):
+            return
+        args = per_day(estimate.scores), per_day(self.debts), per_row(self.rules)
+        whole, *denied = (x.join() for x in self.dense.total(_denied, *args))
+        least = np.maximum(_BUSY_SHARE * whole.max(axis=1, keepdims=True), _MANY_TRIPS)
+        for name, none, due in zip(labels.ROLE_OF, empty, denied, strict=True):
+            if (doubted := none & (due >= least)).any():
+                times = self.days.layout.times[doubted.any(axis=0)]
+                warnings.warn(
+                    f"The {name} leave no trip for any gap in the slots {some(times)}, where about "
+                    f"{due[doubted].sum():,.0f} are expected, so those gaps are filled with 0. If "
+                    "the sums are unknown there, give NaN, as `sum(..., skipna=False)` does.",
+                    stacklevel=5,
+                )
 
     def _estimate(self, tiles: Tiles, with_doubt: bool) -> Estimate:
         found = replace(self.days, tiles=tiles).estimate(with_doubt=with_doubt)
@@ -152,6 +176,14 @@ def _expected(block: Array, span: Span, scores: Any, rules: Rules) -> Gaps:
     return _gaps(block, rules.model.flows(scores, span.rows, block.dtype), rules)
 
 
+def _denied(block: Array, span: Span, scores: Any, debts: Debts, rules: Rules) -> tuple[Any, ...]:
+    """Return each (day, time)'s expected flows: all, then in the gaps that either end owes 0."""
+    flows = rules.model.flows(scores, span.rows, block.dtype)
+    gaps = _gaps(block, flows, rules).values
+    parts = np.nan_to_num(flows), *(gaps * (x == 0) for x in on_block(debts.owed, span.rows))
+    return tuple(Pieces.at(span.days, x.sum(axis=(1, 2), dtype=float)) for x in parts)
+
+
 def _moves(run: Data, days: slice, scores: Any, debts: Debts, rules: Slab) -> tuple[Ends, ...]:
     found = moves_to(run.derive(_expected, scores, rules), *debts, rules.values.signed)
     return tuple(each(lambda x: Pieces.at(days, x), part) for part in found)
@@ -163,6 +195,9 @@ def _centres(block: Array, span: Span, filling: Filling, rules: Rules) -> tuple[
     gaps, (out, into) = _gaps(block, flows, rules), on_block(filling.debts.owed, span.rows)
     bound = gaps.hidden & ((out == out) | (into == into))
     np.copyto(flows, moved(gaps, filling.moves, span.rows, rules.signed), "same_kind", bound)
+    # A lone gap is known exactly, and its interval has no width to allow for the raking's slack.
+    for owed, count in zip((out, into), on_block(filling.debts.counts, span.rows), strict=True):
+        np.copyto(flows, owed, "same_kind", bound & (count == 1) & (owed == owed))
     return flows, bound
 
 

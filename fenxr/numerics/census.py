@@ -24,6 +24,7 @@ class Census(NamedTuple):
     #: (day, node): sums of the values' bits, which tell one data set from another on any machine.
     checksums: Array
     volumes: Array  # (day, node): the sum of what left and reached the node
+    slot_volumes: Array  # (day, time)
     energy: float
     minimum: float
     nonzero: int
@@ -84,8 +85,8 @@ def take_census(
 
     `filled` is a block with zeros in its gaps, and `seen` is 1 where it is observed.
     """
-    *counts, volumes, energy, least, nonzero, fractional, extra = data.total(_count, kernel, *args)
-    arrays = *(pieces.join(np.int64) for pieces in counts), volumes.join()
+    *daily, energy, least, nonzero, fractional, extra = data.total(_count, kernel, *args)
+    arrays = *(pieces.join(np.int64) for pieces in daily[:-2]), *(x.join() for x in daily[-2:])
     census = Census._make((*arrays, energy, least.value, nonzero, bool(fractional)))
     if census.n_observed == 0 and not may_be_empty:
         raise ValueError(
@@ -107,7 +108,8 @@ def _count(block: Any, span: Span, kernel: Callable[..., T] | None, *args: Any) 
     seen = (block == block).astype(block.dtype)
     # Products with ones are several times faster than sums along short axes.
     per_edge = (seen.reshape(-1, slots) @ np.ones(slots, block.dtype)).reshape(days, -1, nodes)
-    per_slot = np.ones(per_edge[0].size, block.dtype) @ seen.reshape(days, -1, slots)
+    edges = np.ones(per_edge[0].size, block.dtype)
+    per_slot, slot_volumes = (edges @ x.reshape(days, -1, slots) for x in (seen, filled))
     sums = (filled.reshape(-1, slots) @ np.ones(slots, block.dtype)).reshape(days, -1, nodes)
     volumes = sums.sum(axis=1, dtype=np.float64)
     volumes[:, span.rows] += sums.sum(axis=2, dtype=np.float64)
@@ -119,6 +121,7 @@ def _count(block: Any, span: Span, kernel: Callable[..., T] | None, *args: Any) 
         Pieces.at(span.days, np.count_nonzero(per_edge, axis=(1, 2))),
         Pieces({(span.days.start, span.rows.start): bits.sum(axis=2, dtype=bits.dtype)}),
         Pieces.at(span.days, volumes),
+        Pieces.at(span.days, slot_volumes.astype(np.float64)),
         energy,
         Least(float(np.fmin.reduce(block, axis=None, initial=np.inf))),
         int(np.count_nonzero(filled)),
@@ -146,6 +149,7 @@ def _count_cells(block: Cells, span: Span) -> tuple:
         sending.any(axis=2).sum(axis=1) * receiving.any(axis=2).sum(axis=1),
         known.sums(np.rint(places * values) % 2**24, 0, 1),
         known.sums(values, 0, 1) + known.sums(values, 0, 2),
+        known.sums(values, 0, 3),
     )
     has_zeros = daily[0].sum() > len(values)
     least = Least(float(values.min(initial=0 if has_zeros else np.inf)))

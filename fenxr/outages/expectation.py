@@ -7,7 +7,7 @@ of each sum was observed.
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import convolve1d
+from scipy.ndimage import convolve1d, uniform_filter1d
 
 from fenxr.numerics.passes import Array
 
@@ -32,7 +32,7 @@ def in_service(trips: Array, share: Array) -> tuple[Array, Array]:
 
     Those would lower their own expectation, so it is made without them.
     """
-    seen = share.any(axis=2)
+    seen = np.asarray(share.any(axis=2))
     daily = ratio(trips.sum(axis=2), share.mean(axis=2))
     # Weighted by trips, the mean is that of a working day, however few of them there are.
     capped = np.minimum(daily, np.sort(daily, axis=0)[-min(3, len(daily))])
@@ -72,8 +72,11 @@ def expected_trips(trips: Array, share: Array, kinds: Array, like: Array) -> Arr
     usual *= ((found + PRIOR_TRIPS) / (due + PRIOR_TRIPS))[..., None]
     # A weekly closure, or a timetable that has changed, shows on the same weekdays on one side.
     for step in (1, -1):
-        found, due = (_weeks_before(x[::step])[::step] for x in (trips, share))
-        usual = np.where(due > 0, np.minimum(usual, _OVERRULING * ratio(found, due)), usual)
+        found, seen = (_weeks_before(x[::step])[::step] for x in (trips, share))
+        usual *= _shortfall(found, usual * seen)
+    # Hours that have had no trip yet, on several days, are not served yet.
+    unserved = (np.cumsum(trips, axis=0) == 0) & (share > 0)
+    usual[unserved & (unserved.sum(axis=0) >= 3)] = 0
     for weekday in np.unique(like[like >= 0]):
         days = like == weekday
         usual[days] = np.minimum(usual[days], usual[weekday::7].mean(axis=0))
@@ -98,6 +101,19 @@ def resemblances(trips: Array, share: Array) -> Array:
 def ratio(above: Array, below: Array) -> Array:
     """Return the quotient, or 0 where there is nothing but rounding to divide by."""
     return above / np.where(below > 1e-4, below, np.inf)
+
+
+def _shortfall(found: Array, due: Array) -> Array:
+    """Return the factor by which a weekday overrules its kind: in a slot, some hours or the day."""
+    factor, slots = np.ones_like(due), due.shape[2]
+    for width in {1, slots // 6 + 1, 2 * slots}:
+        near, owed = (
+            width * uniform_filter1d(x, width, axis=2, mode="constant") for x in (found, due)
+        )
+        factor = np.where(
+            owed >= PRIOR_TRIPS, np.fmin(factor, _OVERRULING * ratio(near, owed)), factor
+        )
+    return np.maximum(factor, 0)
 
 
 def _median(values: Array, seen: Array) -> Array:

@@ -20,22 +20,30 @@ _MOST_SUMS, _LEAST_SUMS = 1500, 30
 _SPOILED = 0.01
 
 
-def silences(trips: Array, expected: Array, slots: int, chance: float) -> Array:
-    """Return which slots are in a span with almost nothing, whose probability is below `chance`."""
+def silences(trips: Array, expected: Array, sound: Array, slots: int, chance: float) -> Array:
+    """Return which slots are in a span with almost nothing, whose probability is below `chance`.
+
+    The scatter is learned from the slots that are `sound`.
+    """
     # Runs of zeros, and runs that a stray trip does not break.
     limits = 0, 2 * TRICKLE * expected, 2 * TRICKLE * expected + 1
     rows, starts, stops = np.hstack([runs_of(trips <= limit) for limit in limits])
-    found, due = (
+    found, due, squares = (
         sums[rows, stops] - sums[rows, starts]
-        for sums in (np.pad(x, ((0, 0), (1, 0))).cumsum(1, float) for x in (trips, expected))
+        for sums in (
+            np.pad(x, ((0, 0), (1, 0))).cumsum(1, float) for x in (trips, expected, expected**2)
+        )
     )
     suspect = (found <= TRICKLE * due) & (due > -np.log(chance))
-    lengths = [n for n in sorted({1, 4, slots, 7 * slots}) if trips.size >= _LEAST_SUMS * n] or [1]
-    nearest = np.abs(np.log((stops - starts)[:, None] / lengths)).argmin(axis=1)
+    lengths = [n for n in sorted({1, 2, 4, slots, 7 * slots}) if trips.size >= _LEAST_SUMS * n] or [
+        1
+    ]
+    # A span's scatter is that of sums of its length, to which its nights add nothing.
+    nearest = np.searchsorted(lengths[1:], 1.25 * ratio(due**2, squares))
     flags = np.zeros(trips.shape, bool)
     for k in np.unique(nearest[suspect]):
         at = np.flatnonzero(suspect & (nearest == k))
-        weights, unrest = _scatter(*(_in_blocks(x, lengths[k]) for x in (trips, expected)))
+        weights, unrest = _scatter(*(_in_blocks(x * sound, lengths[k]) for x in (trips, expected)))
         likely = weights > chance / len(weights)
         excess = (1 + _CLUMPING[likely] + _SWING[likely] * due[at]) * unrest[rows[at]] - 1
         tails = betainc(due[at] / excess, found[at] + 1, 1 / (1 + excess))

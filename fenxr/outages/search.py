@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_propagation
 
 from fenxr.numerics.passes import Array
 from fenxr.outages.expectation import (
@@ -64,8 +65,8 @@ def search(traffic: Traffic, numbers: Array, kinds: Array, holidays: Array) -> l
         for own, seen in sides + [(trips.sum(axis=3), share.mean(axis=3))] * (ends > 1):
 
             def level_of_others(ours: Array, own: Array = own) -> Array:
-                others = (np.maximum(x, 0) for x in (total - own, usual - ours))
-                return np.minimum(_level(*others, axis=()), _BUSIEST)
+                theirs, owed = (np.maximum(x, 0) for x in (total - own, usual - ours))
+                return np.minimum(_level(theirs, owed, axis=()), _BUSIEST)
 
             args = days.kinds, like, level_of_others, chance / (3 * nodes)
             silent, expected = _judged(own, seen, *args)
@@ -96,15 +97,29 @@ def _judged(
     days, series, slots = trips.shape
     opened, silent = in_service(trips, share)
     share = share * opened
-    trips, flags = trips * (share > 0), np.zeros(trips.shape, bool)
+    trips = trips * (share > 0)
+    flags: Array = np.zeros(trips.shape, bool)
+    sound: Array = np.broadcast_to(~silent[..., None], trips.shape)
     # The second round's expectation is free of what the first found.
     for _ in range(2):
-        usual = share * expected_trips(trips, share * ~(flags | silent[..., None]), kinds, like)
-        lines = (_end_to_end(x) for x in (trips, usual * level(usual)))
-        flags = silences(*lines, slots, chance).reshape(series, days, slots).swapaxes(0, 1)
+        trusted = sound & ~_widened(flags, trips) if flags.any() else sound
+        usual = share * expected_trips(trips, share * trusted, kinds, like)
+        found, due, telling = (_end_to_end(x) for x in (trips, usual * level(usual), sound))
+        lines = silences(found, due, telling, slots, chance)
+        flags = lines.reshape(series, days, slots).swapaxes(0, 1)
         if not flags.any():
             break
     return flags, usual
+
+
+def _widened(flags: Array, trips: Array) -> Array:
+    """Return the flags with the empty slots that adjoin them on their day.
+
+    Two outages a week apart would else pass for a weekly closure where their hours overlap.
+    """
+    within_a_day = np.zeros((3, 3, 3), bool)
+    within_a_day[1, 1] = True
+    return binary_propagation(flags, within_a_day, mask=flags | (trips == 0))
 
 
 def _end_to_end(values: Array) -> Array:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
-from matplotlib.image import AxesImage
 from numpy.typing import NDArray
 
 from fenxr.plot.text import breadth, literal
@@ -151,7 +151,7 @@ def name_columns(ax: Axes, names: Sequence[str], share: float = 1.0) -> None:
     ax.set_xticks(range(0, len(names), step), shown, fontsize=8, **literal(*shown))
 
 
-def colour_bar(ax: Axes, image: AxesImage, title: str, **options: Any) -> None:
+def colour_bar(ax: Axes, image: ScalarMappable, title: str, **options: Any) -> None:
     """Add a colour scale beside the top of `ax`, no taller than a hand."""
     height = min(2.5 / _inches(ax)[1], 1)
     place = ax.inset_axes((1.03, 1 - height, 0.035, height))

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from fenxr.findings.anomalies import UNUSUAL
 from fenxr.labels.layout import Layout
+from fenxr.labels.spans import untouched
 from fenxr.numerics.passes import Array
 from fenxr.plot import canvas, scales
 from fenxr.plot.canvas import BLUE, GREY, INK, RED
@@ -32,6 +33,36 @@ def missing(coverage: Array, layout: Layout, ax: Axes | None) -> Axes:
     canvas.colour_bar(ax, image, "entries missing", format=PercentFormatter(1))
     x, y = short(layout.names["day"]) * has_days, short(layout.names["origin"])
     canvas.label(ax, f"Missing data: {100 * gaps.mean():.3g}% of all entries", x, y)
+    return ax
+
+
+def outages(table: pd.DataFrame, layout: Layout, ax: Axes | None) -> Axes:
+    order = scales.day_order(layout.days, layout.days)
+    nodes = layout.nodes[layout.nodes.isin(table["node"])]
+    own = table["node"].notna()
+    parts = []
+    for rows, count in ((table[~own], 1), (table[own], len(nodes))):
+        down = ~untouched(rows, layout.days, nodes, layout.times)
+        parts.append(np.broadcast_to(down.mean(axis=2), (len(order), count)))
+    shares = np.hstack(parts)[order].T
+    ax = canvas.single(ax, 9, canvas.rows_height(len(shares)))
+    # Marks keep their size however many days there are, where a picture's cells would vanish.
+    row, day = np.nonzero(shares)
+    style: dict[str, Any] = {"cmap": "Oranges", "vmin": 0, "vmax": 1, "linewidths": 0.5}
+    marks = ax.scatter(
+        day, row, s=60, c=shares[row, day], marker="s", edgecolors=RED, zorder=2, **style
+    )
+    ax.set_xlim(np.array([-1, 1]) * max(0.5, len(order) / 80) + [0, len(order) - 1])
+    ax.grid(axis="y", color="0.92")
+    canvas.name_rows(ax, ["whole network", *distinct(nodes)])
+    canvas.name_columns(ax, scales.day_names(layout.days[order]), 0.75)
+    canvas.colour_bar(ax, marks, "of the day's slots", format=PercentFormatter(1))
+    title = f"{len(table) or 'No'} outage{'s' * (len(table) != 1)}"
+    canvas.label(
+        ax,
+        f"{title}, at {len(nodes)} of {len(layout.nodes)} nodes" if len(nodes) else title,
+        short(layout.names["day"]),
+    )
     return ax
 
 

@@ -14,6 +14,7 @@ from fenxr.findings.coverage import observed_entries, with_gaps
 from fenxr.labels.conditions import Covariates
 from fenxr.labels.inputs import sparse_fill
 from fenxr.labels.layout import Layout
+from fenxr.labels.spans import checked
 from fenxr.numerics.checks import whole_number
 from fenxr.plot import checks, factors, outlook, scales
 from fenxr.plot import flows as through_the_day
@@ -209,6 +210,12 @@ class Plots:
         own = Layout.of(flows, None, self._labels)
         entries = len(own.nodes) * len(own.times)
         return checks.missing(observed_entries(flows, own) / entries, own, ax)
+
+    def outages(self, table: pd.DataFrame | None = None, *, ax: Axes | None = None) -> Axes:
+        """Draw outages on the model's days, by node: its own, or a table from `find_outages`."""
+        labels = self._labels
+        table = self._model.outages if table is None else checked(table, labels.days, labels.nodes)
+        return checks.outages(table, labels, ax)
 
     def anomalies(self, flows: xr.DataArray | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         """Draw each day's anomaly score, and say what is odd about the worst.

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import json
 import zlib
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 from zoneinfo import ZoneInfoNotFoundError
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 import zarr
 
 from fenxr.families.fitted import Fitted
 from fenxr.labels.layout import Layout
+from fenxr.labels.spans import as_table
 from fenxr.numerics.passes import Array
 from fenxr.store import coords, version1
 from fenxr.store.commit import Writer, staged_store
@@ -165,6 +168,9 @@ def _describe(layout: Layout) -> tuple[dict[str, Array], dict[str, Any]]:
         names = {key: tagged(getattr(layout, key)) for key in _NAMES}
     except TypeError as error:
         raise TypeError(f"A name of the flows cannot be stored with a model: {error}.") from None
+    if layout.outages is not None:
+        arrays |= _outage_arrays(layout.outages, layout.nodes)
+        names["outage times"] = layout.outages["start"].to_numpy().dtype.str
     return arrays, {"coordinates": specs, **names, "attrs": tagged_attrs(layout.coords.attrs)}
 
 
@@ -174,7 +180,22 @@ def _layout(arrays: dict[str, Array], manifest: dict[str, Any]) -> Layout:
         for i, spec in enumerate(manifest["coordinates"])
     }
     labels = xr.Dataset(coords=variables, attrs=untagged(manifest["attrs"]))
-    return Layout.build(coords=labels, **{key: untagged(manifest[key]) for key in _NAMES})
+    layout = Layout.build(coords=labels, **{key: untagged(manifest[key]) for key in _NAMES})
+    if "outage times" not in manifest:
+        return layout
+    nodes = [*layout.nodes, None]
+    starts, ends = arrays["outages.times"].astype(manifest["outage times"])
+    named = [nodes[at] for at in arrays["outages.nodes"]]
+    return replace(layout, outages=as_table(named, starts, ends, arrays["outages.expected"]))
+
+
+def _outage_arrays(table: pd.DataFrame, nodes: pd.Index) -> dict[str, Array]:
+    places = [-1 if node is None else nodes.get_loc(node) for node in table["node"]]
+    return {
+        "outages.nodes": np.array(places, np.int64),
+        "outages.times": table[["start", "end"]].to_numpy().T.astype(np.int64),
+        "outages.expected": table["expected"].to_numpy(),
+    }
 
 
 def _refusal(name: Any, reason: str) -> TypeError:

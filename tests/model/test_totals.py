@@ -49,7 +49,16 @@ def test_intervals_narrow_and_a_lone_gap_is_known(family):
     widths = [float((x.upper - x.lower)[..., 3:5].mean()) for x in (alone, told)]
     assert widths[1] < 0.95 * widths[0]
     assert ((told.lower <= day + 0.01) & (day <= told.upper + 0.01))[..., 3:5].mean() > 0.78
-    assert told.to_array().values[:, 0, 0, 0, 3] == pytest.approx(day.values[0, 0, 0, 3], abs=0.01)
+    assert (told.to_array().values[:, 0, 0, 0, 3] == day.values[0, 0, 0, 3]).all()
+
+
+@pytest.mark.parametrize("family", ["patterns", "counts"])
+def test_a_sum_that_took_gaps_for_zeros_is_doubted(family):
+    day, seen, *_ = live()
+    careless = day.where(day.time < day.time[5]).sum("destination")
+    with pytest.warns(UserWarning, match="departures leave no trip .*skipna=False") as caught:
+        model(family, False).impute(seen, departures=careless)
+    assert caught[0].filename == __file__
 
 
 @pytest.mark.parametrize("family", ["patterns", "counts"])
