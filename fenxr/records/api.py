@@ -15,13 +15,14 @@ import xarray as xr
 from fenxr.labels.attrs import writable
 from fenxr.records import appending, building, spill
 from fenxr.records.account import describe
-from fenxr.records.columns import Column, Columns, Wanted, choose
+from fenxr.records.columns import Columns, Wanted, choose
 from fenxr.records.formats.sources import Sources
 from fenxr.records.formats.table import Table
 from fenxr.records.grid import Grid, settle
 from fenxr.records.joining import joined_dense, joined_sparse
 from fenxr.records.options import Clock, Date, Options, Sparse
 from fenxr.records.order import DateOrder
+from fenxr.records.picking import Column
 from fenxr.records.reading import Reader
 from fenxr.store.commit import Writer, writing
 from fenxr.store.flows import commit_flows, open_store

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from fenxr.records import names
+from fenxr.records import ends, names
+from fenxr.records.ends import KINDS
 from fenxr.records.formats.table import Table
 from fenxr.records.names import key
-
-Column = str | int
-
-# Ids outlive names, which get respelled.
-_KINDS = ("id", "code", "number", "no", "", "name")
+from fenxr.records.picking import Column, only, position
+from fenxr.records.time_columns import time_columns
+from fenxr.records.value_column import counts_column, readings_column
 
 
 @dataclass(frozen=True)
@@ -61,12 +59,12 @@ class Columns:
         return [self.origin, self.destination, *self.time, *value]
 
     def named(self, table: Table) -> dict[str, Any]:
-        times = [table.header[at] or at for at in self.time]
+        times = [table.title(at) for at in self.time]
         return {
-            "origin": table.header[self.origin] or self.origin,
-            "destination": table.header[self.destination] or self.destination,
+            "origin": table.title(self.origin),
+            "destination": table.title(self.destination),
             "time": times if len(times) == 2 else times[0],
-            "value": None if self.value is None else table.header[self.value] or self.value,
+            "value": None if self.value is None else table.title(self.value),
         }
 
 
@@ -77,9 +75,9 @@ def choose(tables: list[Table], wanted: Wanted) -> tuple[list[tuple[Table, Colum
     if not records:
         raise ValueError(f"{tables[0].name} is empty. Check that it was saved whole.")
     # Ids in one file and names in the next would make two nodes of every station.
-    offered = [{kind for kind in _KINDS if _offers(table, kind, wanted)} for table in records]
-    shared = [kind for kind in _KINDS if all(kind in kinds for kinds in offered)]
-    chosen = [(table, _columns(table, wanted, (*shared, *_KINDS))) for table in records]
+    offered = [{kind for kind in KINDS if _offers(table, kind, wanted)} for table in records]
+    shared = [kind for kind in KINDS if all(kind in kinds for kinds in offered)]
+    chosen = [(table, _columns(table, wanted, (*shared, *KINDS))) for table in records]
     _check_alike(chosen, wanted)
     return chosen, [table.name for table in tables if table not in records]
 
@@ -94,131 +92,46 @@ def _holds_records(table: Table, wanted: Wanted) -> bool:
     return names.known(table.header, wanted.keys) >= 2
 
 
-def _ends(table: Table, role: str, kind: str) -> list[int]:
-    found = [(at, names.ENDS[role].fullmatch(key(name))) for at, name in enumerate(table.header)]
-    fitting = [at for at, match in found if match and match["kind"] == kind]
-    fitting = [at for at in fitting if not _dated(table, at)]
-    return [at for at in fitting if not names.EITHER.fullmatch(key(table.header[at]))] or fitting
-
-
-def _dated(table: Table, at: int) -> bool:
-    """Return whether a column with a name like 'Departure' holds times."""
-    if not names.EITHER.fullmatch(key(table.header[at])):
-        return False
-    cells = [row[at].strip() for row in table.sample if at < len(row)]
-    return any(names.is_date(cell) and not cell.isdigit() for cell in cells)
-
-
 def _offers(table: Table, kind: str, wanted: Wanted) -> bool:
-    roles = [role for role in names.ENDS if getattr(wanted, role) is None]
-    return all(_ends(table, role, kind) for role in roles)
+    roles = [role for role in ends.ROLES if getattr(wanted, role) is None]
+    return all(ends.fitting(table, role, kind) for role in roles)
 
 
-def _kind(table: Table, at: int, role: str) -> str | None:
-    match = names.ENDS[role].fullmatch(key(table.header[at]))
-    return match["kind"] if match else None
+def _kind(table: Table, at: int) -> str | None:
+    return ends.kind_of(table.header[at]) if names.is_end(table.header[at]) else None
 
 
 def _columns(table: Table, wanted: Wanted, kinds: Sequence[str]) -> Columns:
-    given = {role: getattr(wanted, role) for role in names.ENDS}
-    ends = {role: _position(table, c, role) for role, c in given.items() if c is not None}
-    like = [kind for role, at in ends.items() if (kind := _kind(table, at, role)) is not None]
-    kinds = [kind for kind in (*like, *kinds) if _offers(table, kind, wanted)] or _KINDS
-    for role in names.ENDS:
-        if role not in ends:
-            found = next((found for kind in kinds if (found := _ends(table, role, kind))), [])
-            ends[role] = _only(table, found, role)
-    time = tuple(_position(table, column, "time") for column in wanted.time) or _time(table)
-    taken = [*ends.values(), *time]
-    columns = Columns(ends["origin"], ends["destination"], time, _value(table, wanted, taken))
+    origin, destination = _ends(table, wanted, kinds)
+    time = tuple(position(table, column, "time") for column in wanted.time) or time_columns(table)
+    taken = [origin, destination, *time]
+    if wanted.value is not None:
+        value = None if wanted.value is False else position(table, wanted.value, "value")
+    elif wanted.counts:
+        value = counts_column(table, taken, time)
+    else:
+        value = readings_column(table, taken)
+    columns = Columns(origin, destination, time, value)
     if len(set(columns.positions)) < len(columns.positions):
         raise ValueError(f"One column has two roles in {columns.named(table)}. Give each its own.")
     return columns
 
 
-def _matching(table: Table, pattern: re.Pattern[str]) -> list[int]:
-    return [at for at, name in enumerate(table.header) if pattern.fullmatch(key(name))]
-
-
-def _time(table: Table) -> tuple[int, ...]:
-    stamps, dates, clocks = (
-        [_matching(table, pattern) for pattern in patterns]
-        for patterns in (names.STAMPS, names.DATES, names.CLOCKS)
-    )
-    stamps[0] = stamps[0] or [
-        at for at in _matching(table, names.ENDS["origin"]) if _dated(table, at)
-    ]
-    if stamps[0] or (stamps[1] and not dates[0] and not clocks[0]):
-        return (_only(table, stamps[0] or stamps[1], "time"),)
-    date, clock = dates[0] or dates[1], clocks[0] or clocks[1]
-    date, clock = _preferred(table, date, "date"), _preferred(table, clock, "time")
-    # Beside a whole timestamp, "day" is likely the day of the week.
-    if len(clock) == 1 and any(_is_stamp(row[clock[0] :][:1]) for row in table.sample):
-        date = []
-    return tuple(_only(table, found, "time") for found in (date, clock) if found) or (
-        _only(table, [], "time"),
-    )
-
-
-def _is_stamp(cells: list[str]) -> bool:
-    # A spreadsheet dates its bare times in 1899 or 1900.
-    return any(names.is_date(c) and ":" in c and not re.search("1899|1900", c) for c in cells)
-
-
-def _preferred(table: Table, found: list[int], word: str) -> list[int]:
-    return [at for at in found if word in key(table.header[at])] or found
-
-
-def _value(table: Table, wanted: Wanted, taken: list[int]) -> int | None:
-    if wanted.value is not None:
-        return None if wanted.value is False else _position(table, wanted.value, "value")
-    free = [at for at in range(len(table.header)) if at not in taken]
-    found = [at for at in _matching(table, names.COUNTS) if at in free]
-    if wanted.counts:
-        return _only(table, found, "value") if found else None
-    readings = [at for at in _matching(table, names.READINGS) if at in free]
-    return _only(table, sorted({*found, *readings}) or free, "value")
-
-
-def _position(table: Table, column: Column, role: str) -> int:
-    if isinstance(column, str):
-        found = [at for at, name in enumerate(table.header) if name == column]
-        found = found or [at for at, n in enumerate(table.header) if key(n) == key(column) != ""]
-        if len(found) == 1:
-            return found[0]
-        if found or not column.isdecimal():
-            raise ValueError(
-                f"{table.name} has {'several columns' if found else 'no column'} {column!r}. "
-                f"{_listing(table)} Pass one of them, or a position from 0, as `{role}`."
-            )
-    if not 0 <= int(column) < len(table.header):
-        raise ValueError(
-            f"{role}={column} is not among the {len(table.header)} columns of {table.name}. "
-            "Positions count from 0."
-        )
-    return int(column)
-
-
-def _only(table: Table, found: list[int], role: str) -> int:
-    if len(found) == 1:
-        return found[0]
-    if found:
-        listed = ", ".join(repr(table.header[at] or at) for at in found)
-        raise ValueError(
-            f"The {role} in {table.name} could be any of {listed}. Choose one with `{role}`."
-        )
-    remedy = (
-        f"Name it with `{role}`."
-        if any(table.header)
-        else "Give positions from 0, as in origin=0, destination=1, time=2."
-    )
-    raise ValueError(f"No column of {table.name} looks like the {role}. {_listing(table)} {remedy}")
-
-
-def _listing(table: Table) -> str:
-    if not any(table.header):
-        return f"It has no header, and starts with {table.sample[0] if table.sample else []}."
-    return f"Its columns are {', '.join(repr(name[:40]) for name in table.header[:60])}."
+def _ends(table: Table, wanted: Wanted, kinds: Sequence[str]) -> tuple[int, int]:
+    given = {role: getattr(wanted, role) for role in ends.ROLES}
+    found = {role: [position(table, c, role)] for role, c in given.items() if c is not None}
+    like = [kind for (at,) in found.values() if (kind := _kind(table, at)) is not None]
+    kinds = [kind for kind in (*like, *kinds) if _offers(table, kind, wanted)] or KINDS
+    for role in [role for role in ends.ROLES if role not in found]:
+        found[role] = next(filter(None, (ends.fitting(table, role, kind) for kind in kinds)), [])
+    if not any(found.values()) and (pair := ends.by_contents(table)):
+        first, second = map(table.title, pair)
+        table.doubts[
+            f"The columns {first!r} and {second!r} hold the same labels, and are taken as origin "
+            "and destination in that order. Pass `origin` and `destination` to say which is which"
+        ] = None
+        return pair
+    return only(table, found["origin"], "origin"), only(table, found["destination"], "destination")
 
 
 def _check_alike(chosen: list[tuple[Table, Columns]], wanted: Wanted) -> None:
@@ -229,8 +142,8 @@ def _check_alike(chosen: list[tuple[Table, Columns]], wanted: Wanted) -> None:
             f"{valued[True].name} has a column of counts and {valued[False].name} has none. Name "
             "it with `value`, pass value=False for one trip a row, or load them apart."
         )
-    kinds = {_kind(table, columns.origin, "origin"): table for table, columns in chosen}
-    ids = next((kinds[kind] for kind in ("id", "code", "number", "no") if kind in kinds), None)
+    kinds = {_kind(table, columns.origin): table for table, columns in chosen}
+    ids = next((kinds[kind] for kind in ("id", "code", "number") if kind in kinds), None)
     if wanted.origin is None and ids and "name" in kinds:
         raise ValueError(
             f"{ids.name} gives stations by id and {kinds['name'].name} only by name, so they "

@@ -1,4 +1,4 @@
-"""The usual names of columns, and which row of a file holds them."""
+"""What kind of column a name stands for, and which row of a file holds the names."""
 
 from __future__ import annotations
 
@@ -6,49 +6,20 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 
-_START = "origin|orig|start|starting|from|source|src|pu|pickup|entry|boarding|departure|checkout"
-_END = "destination|dest|dst|end|ending|to|target|do|dropoff|exit|alighting|arrival|return"
-_PLACE = "station|stn|stop|location|loc|zone|node|place|kiosk|dock|airport|(?:community)?area|city"
-_KIND = "(?P<kind>id|code|number|no|name|)"
-_BEGIN = (
-    "(?:[lt]pep|trip|ride|rental|journey)?"
-    "(?:start|started|starting|begin|pickup|departure|depart|departed|checkout|entry|boarding)"
-)
-_ZONE = "(?:local|utc)?"
+from fenxr.records.words import meaning
 
-ENDS = {
-    "origin": re.compile(f"(?:(?:{_START})(?:{_PLACE})?|(?:{_PLACE})(?:{_START})|o){_KIND}"),
-    "destination": re.compile(f"(?:(?:{_END})(?:{_PLACE})?|(?:{_PLACE})(?:{_END})|d){_KIND}"),
-}
-# A name that says "start" goes before one that does not.
-STAMPS = (
-    re.compile(f"{_BEGIN}(?:at|datetime|dateandtime|timestamp|ts){_ZONE}|started"),
-    re.compile(
-        f"(?:(?:transit|event|trip)?(?:timestamp|datetime)|ts|observedat|recordedat){_ZONE}"
-    ),
-)
-DATES = (
-    re.compile(f"{_BEGIN}(?:date|day){_ZONE}"),
-    re.compile("(?:service|trip|travel|business|operating)?date|(?:service)?day"),
-)
-CLOCKS = (
-    re.compile(f"{_BEGIN}(?:time|hour){_ZONE}"),
-    re.compile(f"(?:time|hour|hr)(?:ofday|slot)?{_ZONE}"),
-)
-TIMES = (*STAMPS, *DATES, *CLOCKS)
+TIME_IDEAS = ("stamp", "date", "day", "time", "hour", "minute", "second", "month", "year", "slot")
+#: A name with any of these is of no node.
+NOT_PLACES = (*TIME_IDEAS, "latitude", "longitude", "trips", "count", "trait")
+_SIDES = ("start", "end", "leaving")
 # These name a place in some files and a time in others.
-EITHER = re.compile("start|departure|pickup|checkout|end|arrival|dropoff|return")
-# Not `passenger_count`, which in taxi records is the size of the party on one trip.
-COUNTS = re.compile(
-    "(?:n|num|numberof|total|estimated)?(?:ridership|trips|rides|riders|journeys|passengers)"
-    "|(?:trips?|rides?|journey)?counts?|cnt|n|flows?|volume|value|pax|demand"
-)
-READINGS = re.compile("value|reading|measurement|observation|speed|traveltime")
+_EITHER = re.compile("start|departure|pickup|checkout|end|arrival|dropoff|return")
 
 _DATE = re.compile(
     r"\d{1,4}[-/.年] ?\d\d?[-/.月] ?\d|\d\d?[- ]?[A-Za-z]{3,9}[- ,.]*\d\d"
     r"|[A-Za-z]{3,9}\.? \d\d?,? \d{4}|\d{8}|\d{5}([.,]\d+)?$"
 )
+_CLOCK = re.compile(r"\d\d?:\d\d")
 
 
 def key(name: str) -> str:
@@ -60,11 +31,44 @@ def is_date(cell: str) -> bool:
     return bool(_DATE.match(cell.strip()))
 
 
+def holds_dates(cells: Sequence[str]) -> bool:
+    """Return whether most cells are dates or clocks that are more than digits."""
+    dated = [
+        c for c in cells if (is_date(c) and re.search(r"[^\d.,]|\..*\.", c)) or _CLOCK.match(c)
+    ]
+    return 2 * len(dated) > len(cells)
+
+
+def is_end(name: str) -> bool:
+    said = meaning(name)
+    return said.has(*_SIDES) and said.only(*_SIDES, "place", "id", "code", "number", "name")
+
+
+def vagueness(name: str) -> int:
+    """Rank the names of an end: "Origin" is surer than "Start", and that than "A"."""
+    return 2 if len(key(name)) < 2 else int(bool(_EITHER.fullmatch(key(name))))
+
+
+def time_part(name: str) -> str | None:
+    """Return "stamp", "date" or "clock" for a name that speaks of a row's start, or of its time."""
+    said = meaning(name)
+    if key(name) == "started":
+        return "stamp"
+    if not said.only(
+        "stamp", "date", "day", "time", "hour", "slot", "start", "leaving", "local", "trip"
+    ):
+        return None
+    if said.has("stamp") or (said.has("date") and said.has("time", "hour")):
+        return "stamp"
+    if said.has("time", "hour"):
+        # A trip's time is how long it took.
+        return "clock" if said.has("start", "leaving") or not said.has("trip") else None
+    return "date" if said.has("date", "day") else None
+
+
 def known(row: Sequence[str], named: Collection[str]) -> int:
     """Return how many cells are usual names of columns, or among the keys in `named`."""
-    patterns = (*ENDS.values(), *TIMES)
-    keys = {key(cell) for cell in row} - {""}
-    return sum(k in named or any(p.fullmatch(k) for p in patterns) for k in keys)
+    return len({key(c) for c in row if key(c) in named or is_end(c) or time_part(c)} - {""})
 
 
 def find_header(rows: Sequence[Sequence[str]], named: Collection[str]) -> tuple[list[str], int]:

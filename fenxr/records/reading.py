@@ -90,7 +90,9 @@ class Reader:
         values, batches = Values(self._decimal, table.semicolons), table.batches(columns.positions)
         with reporting_damage(table.name), closing(batches):
             for batch in batches:
-                ledger.read += len(batch.rows) + len(batch.malformed)
+                ledger.read += len(batch.rows) + len(batch.malformed) + sum(batch.aside.values())
+                for reason, count in batch.aside.items():
+                    ledger.set_aside(reason, count)
                 for line, text in batch.malformed[:1]:
                     example = f"{table.place(line)}: {text[:120]!r}"
                     ledger.set_aside("malformed row", len(batch.malformed), example)

@@ -17,6 +17,7 @@ from fenxr.numerics.passes import Array
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 BATCH_ROWS = 2**19
+SAMPLE_ROWS = 200
 
 
 def partition(name: str) -> dict[str, str]:
@@ -32,6 +33,8 @@ class Batch:
     rows: Array
     #: The place and text of each row that does not have the table's columns.
     malformed: list[tuple[int, str]] = field(default_factory=list)
+    #: Other rows that were read and are not among these: how many, for each reason.
+    aside: dict[str, int] = field(default_factory=dict)
 
 
 class Table(ABC):
@@ -45,16 +48,26 @@ class Table(ABC):
         self.name = name
         #: The columns' names, which are empty where there is no header.
         self.header: list[str] = []
-        #: The first rows of a table that is text.
+        #: The first rows, as text.
         self.sample: list[list[str]] = []
         #: Whether it only came along in a folder, archive or workbook, and may be something else.
         self.optional = False
         #: What a user should be told of how it was read.
         self.notes: dict[str, None] = {}
+        #: What a user must be warned of, each a sentence without its full stop.
+        self.doubts: dict[str, None] = {}
 
     @abstractmethod
     def batches(self, positions: Sequence[int]) -> Generator[Batch, None, None]:
         """Yield the columns at `positions`, leaving out wholly blank lines."""
+
+    def title(self, at: int) -> str | int:
+        """Return what a user would call a column."""
+        return self.header[at] or at
+
+    def cells(self, at: int) -> list[str]:
+        """Return the cells of a column in the sample, without the blank ones."""
+        return [cell for row in self.sample if at < len(row) and (cell := row[at].strip())]
 
     def place(self, row: int) -> str:
         return f"{self.name}, {self.unit} {row}"

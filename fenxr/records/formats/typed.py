@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from fenxr.records import names
 from fenxr.records.cells import as_text, plain
 from fenxr.records.formats import bounds
 from fenxr.records.formats.pages import Layout
-from fenxr.records.formats.table import BATCH_ROWS, Batch, Opener, Table, partition
+from fenxr.records.formats.table import BATCH_ROWS, SAMPLE_ROWS, Batch, Opener, Table, partition
 
 _BATCH_BYTES = 2**26
+_SAMPLE_COLUMNS = 2000
 
 
 class Parquet(Table):
@@ -30,14 +32,17 @@ class Parquet(Table):
         self._constants = {k: v for k, v in partition(name).items() if k not in schema.names}
         self.header = [*schema.names, *self._constants]
         self._nested = {field.name for field in schema if pa.types.is_nested(field.type)}
-        odd = [n for n in schema.names if _needs_sample(n) and n not in self._nested]
-        if odd:
-            with closing(self._parts(odd, 20)) as parts:
-                head = next(parts, pa.table({}))
-            for column in head.columns:
-                bounds.check_cells(name, column)
-            rows = head.to_pylist()
-            self.sample = [[as_text(row.get(name)) for name in self.header] for row in rows]
+        flat = [name for name in schema.names if name not in self._nested][:_SAMPLE_COLUMNS]
+        with closing(self._parts(flat, SAMPLE_ROWS)) as parts:
+            head = next(parts, pa.table({})).slice(0, SAMPLE_ROWS)
+        cells = {name: _texts(head[name]) for name in head.column_names}
+        self.sample = [
+            [
+                cells[name][row] if name in cells else self._constants.get(name, "")
+                for name in self.header
+            ]
+            for row in range(len(head))
+        ]
 
     def batches(self, positions: Sequence[int]) -> Generator[Batch, None, None]:
         wanted, row = [self.header[at] for at in positions], 1
@@ -83,17 +88,14 @@ class Frame(Table):
     def __init__(self, name: str, frame: Any) -> None:
         super().__init__(name)
         self._frame = frame
-        if isinstance(frame, pd.DataFrame):
-            head = frame.head(20)
-        else:
-            from dask.dataframe.dispatch import make_meta
-
-            # Nothing is computed to learn the columns, unless their names leave a doubt.
-            rows = 20 if any(_needs_sample(str(name)) for name in frame.columns) else 0
-            head = frame.partitions[0].compute().head(rows) if rows else make_meta(frame)
+        whole = frame if isinstance(frame, pd.DataFrame) else frame.partitions[0].compute()
+        head = whole.head(SAMPLE_ROWS)
         self.header = [str(name) for name in (*head.columns, *_levels(head))]
         columns = [_series(head, at) for at in range(len(self.header))]
-        self.sample = [[as_text(cell) for cell in row] for row in zip(*columns, strict=True)]
+        texts = [
+            column.map(as_text, na_action="ignore").astype(object).fillna("") for column in columns
+        ]
+        self.sample = [list(row) for row in zip(*texts, strict=True)]
 
     def batches(self, positions: Sequence[int]) -> Generator[Batch, None, None]:
         frame, row = self._frame, 1
@@ -108,15 +110,19 @@ class Frame(Table):
                 row += len(piece)
 
 
-def _needs_sample(name: str) -> bool:
-    """Return whether a column's name leaves open what it holds."""
-    return any(pattern.fullmatch(names.key(name)) for pattern in (names.EITHER, *names.CLOCKS))
+def _texts(column: pa.ChunkedArray) -> list[str]:
+    """Return the start of each cell. A kind that has no text, such as bytes, gives blanks."""
+    try:
+        cells = pc.utf8_slice_codeunits(column.cast(pa.string()), 0, bounds.CELL_BYTES)
+    except pa.ArrowException:
+        return [""] * len(column)
+    return cells.fill_null("").to_pylist()
 
 
 def _levels(frame: pd.DataFrame) -> list[Any]:
     """Return the names of the index levels that can stand as columns."""
     if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
-        dated = any(p.fullmatch(names.key(str(c))) for c in frame for p in names.TIMES)
+        dated = any(names.time_part(str(name)) for name in frame)
         return [] if dated else ["timestamp"]
     return [name for name in frame.index.names if name is not None and name not in frame.columns]
 
