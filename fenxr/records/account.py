@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from fenxr.records.columns import Columns
 from fenxr.records.formats.table import Table
 from fenxr.records.grid import Grid
 from fenxr.records.options import day_text, length_text
+from fenxr.records.plausibility import doubts
 from fenxr.records.reading import Reader
 
 _LISTED = 3
@@ -35,6 +37,9 @@ def describe(
         " or ".join(map(_roles, list(layouts.values())[:_LISTED])),
         *_notes(reader, grid, [table for table, _ in chosen], skipped),
     ]
+    for doubt in doubts(reader, grid, chosen)[: 2 * _LISTED]:
+        warnings.warn(f"{doubt}.", stacklevel=4)
+        parts.append(doubt[0].lower() + doubt[1:])
     attrs = {
         "summary": " ".join("; ".join(parts).splitlines()),
         "units": "trips" if counts else str(columns["value"]),
@@ -68,7 +73,7 @@ def _some(items: list[str]) -> str:
 
 def _notes(reader: Reader, grid: Grid, tables: list[Table], skipped: list[str]) -> list[str]:
     notes = [*reader.copies.doubts[:1], *reader.nodes.notes(), *reader.order.notes]
-    notes += reader.times.notes
+    notes += [*reader.times.notes, *grid.roster.notes]
     notes += list({note: None for table in tables for note in table.notes})[:_LISTED]
     if reader.nodes.padded:
         padded = reader.nodes.padded
@@ -77,9 +82,7 @@ def _notes(reader: Reader, grid: Grid, tables: list[Table], skipped: list[str]) 
         unseen = [n for n in grid.options.nodes if n not in reader.nodes.codes]
         notes += [f"no record of the nodes {_some(unseen)}"] if unseen else []
     if grid.options.counts and reader.ledger.used > 100 and grid.step < grid.options.span:
-        if not reader.resolution:
-            notes.append("every row is in the first slot (see `time` and `freq`)")
-        elif reader.resolution > grid.step:
+        if reader.resolution > grid.step:
             notes.append(
                 f"the times come in steps of {length_text(reader.resolution)} (see `freq`)"
             )

@@ -185,7 +185,8 @@ def _load(
         )
         chosen = reader.read(chosen)
         reader.ledger.check("the source", whole=True)
-        grid = settle(reader, None if earlier is None else appending.absent_edges(earlier))
+        absent = None if earlier is None else appending.absent_edges(earlier)
+        grid = settle(reader, absent, [] if earlier is None else [*map(str, earlier.origin.values)])
         attrs = describe(reader, grid, chosen, sources.skipped + skipped + reader.skipped)
         if writer is None:
             if grid.sizes is None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,10 +12,10 @@ import pandas as pd
 
 from fenxr.numerics.passes import Array
 from fenxr.records.limits import check_size
-from fenxr.records.nodes import node_index
 from fenxr.records.options import HOUR, Options
 from fenxr.records.reading import Reader
-from fenxr.records.spill import Spill
+from fenxr.records.roster import Roster
+from fenxr.records.spill import Spill, values_of
 from fenxr.records.strays import stray_days
 
 # float32 holds every whole number up to this.
@@ -30,9 +30,7 @@ class Grid:
     spill: Spill
     #: The days that have records, ascending.
     observed: Array
-    nodes: pd.Index
-    #: For each code of the reader, its place in `nodes` or -1.
-    places: Array
+    roster: Roster
     step: int
     dtype: type[np.floating] = np.float32
     absent: Array | None = None
@@ -40,6 +38,14 @@ class Grid:
     total: float = 0.0
     #: The number of cells on each of `days`, if the flows are to be sparse.
     sizes: Array | None = None
+
+    @property
+    def nodes(self) -> pd.Index:
+        return self.roster.nodes
+
+    @property
+    def places(self) -> Array:
+        return self.roster.places
 
     @property
     def days(self) -> Array:
@@ -58,7 +64,7 @@ class Grid:
             rows = rows if keep.all() else rows[keep]
             origin = self.places[rows["origin"]] - origins.start
             slots = rows["tick"].astype(np.int64) // (1 if self.options.step else self.step)
-            yield origin * count + self.places[rows["destination"]], slots, _values(rows)
+            yield origin * count + self.places[rows["destination"]], slots, values_of(rows)
 
     def cells(self, day: int) -> tuple[Array, Array]:
         """Return a day's filled cells, as ascending places in the flat day, and their values."""
@@ -82,13 +88,16 @@ class Grid:
             yield from self.rows(day, range(len(self.nodes)))
 
 
-def settle(reader: Reader, absent: pd.DataFrame | None = None) -> Grid:
-    """Return the grid, and finish the reader's account. `absent` is that of an earlier store."""
+def settle(reader: Reader, absent: pd.DataFrame | None, settled: Collection[str]) -> Grid:
+    """Return the grid, and finish the reader's account.
+
+    `absent` and `settled` are the edges and the labels of an earlier store.
+    """
     options, ledger = reader.options, reader.ledger
     ledger.check_used()
     observed = _days(reader)
-    nodes, places = _nodes(reader, observed)
-    grid = Grid(options, reader.spill, observed, nodes, places, options.step or 1)
+    roster = Roster(reader, observed, settled)
+    grid = Grid(options, reader.spill, observed, roster, options.step or 1)
     # Until the step is set, a slot of samples is a microsecond.
     kept, resolution, exact = 0, 0, True
     for _, slots, values in grid.all_rows():
@@ -104,7 +113,7 @@ def settle(reader: Reader, absent: pd.DataFrame | None = None) -> Grid:
     check = partial(check_size, *grid.shape[:2], options.span, grid.step, stored=reader.stored)
     check(cells=[0] if reader.sparse else None)
     if absent is not None:
-        grid.absent = absent.loc[nodes.astype(str), nodes.astype(str)].to_numpy()
+        grid.absent = absent.loc[grid.nodes.astype(str), grid.nodes.astype(str)].to_numpy()
     elif options.min_daily_mean is not None:
         grid.absent = _daily_means(grid) < options.min_daily_mean
     if grid.absent is not None:
@@ -126,10 +135,6 @@ def settle(reader: Reader, absent: pd.DataFrame | None = None) -> Grid:
     return grid
 
 
-def _values(rows: Array) -> Array:
-    return rows["value"] if "value" in (rows.dtype.names or ()) else np.ones(len(rows))
-
-
 def _days(reader: Reader) -> Array:
     days = sorted(reader.day_rows)
     rows, trips = (np.array([c[day] for day in days]) for c in (reader.day_rows, reader.day_trips))
@@ -138,36 +143,6 @@ def _days(reader: Reader) -> Array:
         reader.ledger.set_aside("stray date", sum(map(len, reader.spill.read(day))))
     reader.ledger.check_used()
     return np.array(days)[~stray]
-
-
-def _nodes(reader: Reader, days: Array) -> tuple[pd.Index, Array]:
-    """Return the sorted labels, and the place among them of each of the reader's codes."""
-    wanted, known = reader.options.nodes, list(reader.nodes.codes)
-    if isinstance(wanted, list):
-        if not any(label in reader.nodes.codes for label in wanted):
-            raise ValueError(
-                f"The records have none of the `nodes` {wanted[:4]}. Their labels are like "
-                f"{known[:4]}. Check `nodes`, `origin` and `destination`."
-            )
-        known += [label for label in wanted if label not in reader.nodes.codes]
-        codes = pd.Index(known).get_indexer(wanted)
-    else:
-        seen, traffic = np.zeros(len(known), bool), np.zeros(len(known))
-        for rows in (rows for day in days.tolist() for rows in reader.spill.read(day)):
-            for end in ("origin", "destination"):
-                seen[rows[end]] = True
-                if wanted:
-                    np.add.at(traffic, rows[end], _values(rows) if reader.options.counts else 1.0)
-        codes = np.flatnonzero(seen)
-    labels = np.array(known, object)
-    if isinstance(wanted, int):
-        # Ties go by label, so the order of the rows does not matter.
-        codes = codes[node_index(labels[codes].tolist()).argsort()]
-        codes = codes[np.argsort(-traffic[codes], kind="stable")[:wanted]]
-    nodes, order = node_index(labels[codes].tolist()).sort_values(return_indexer=True)
-    places = np.full(len(labels), -1, np.int64)
-    places[codes[order]] = np.arange(len(codes))
-    return nodes, places
 
 
 def _daily_means(grid: Grid) -> Array:

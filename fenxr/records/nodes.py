@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,8 @@ MAYBE_MARKERS = {"na", "n.a.", "n/a", "nan", "nat", "none", "null", "nil", "miss
 # Signs alone, as in a column too narrow for its number, and LibreOffice's errors.
 _SIGNS = re.compile(r"[-\u2013\u2014.?]+|##+|Err:5\d\d")
 _WHOLE = re.compile(r"(-?)([0-9]+)(?:[.,]0{1,2})?")
+_KEPT = re.compile(r'^(?:="([^"]+)"|\'(\d[\d.]*))$')
+_POWER = re.compile(r"\d(?:\.\d{1,3})?e\+0[5-9]")
 # The share of labels with a digit above which labels are ids, and no word is one of them.
 _NUMBERED = 0.9
 
@@ -41,9 +44,16 @@ def canonical(label: str) -> str:
     label = " ".join(unicodedata.normalize("NFC", re.sub("[\0\ufeff\u200b]", "", label)).split())
     if label.count('"') == 2 and label[0] == label[-1] == '"':
         label = label[1:-1].strip()
+    # A spreadsheet is told to keep an id as text by ="016" or '016, and R writes 100000 as 1e+05.
+    label = _KEPT.sub(r"\1\2", label)
+    label = str(round(float(label))) if _POWER.fullmatch(label) else label
     if whole := _WHOLE.fullmatch(label):
         return whole[1] + (whole[2].lstrip("0") or "0")
     return label
+
+
+def is_marker(cell: str) -> bool:
+    return cell in MARKERS or cell.lower() in MAYBE_MARKERS or bool(_SIGNS.fullmatch(cell))
 
 
 def node_index(labels: Sequence[str]) -> pd.Index:
@@ -65,6 +75,8 @@ class Nodes:
         #: An id that was written with leading zeros, if there was one.
         self.padded: str | None = None
         self.numbered = numbered
+        #: The station's name beside an id that has a decimal mark.
+        self.names: dict[str, str] = {}
         self._listed = set(listed)
         self._blanks: dict[str, None] = {}
         self._spellings: dict[str | None, int] = {None: -1}
@@ -79,6 +91,9 @@ class Nodes:
             np.array([self._spellings[text] for text in texts], np.int32)[where]
             for texts, where in found
         ]
+
+    def label(self, code: int) -> str:
+        return next(islice(self.codes, code, None))
 
     def look_numbered(self) -> bool:
         labels = [label for label in self.codes if not self._in_doubt(label)]

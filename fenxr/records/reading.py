@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from fenxr.numerics.passes import Array
+from fenxr.records import ends, preview
 from fenxr.records.columns import Columns
 from fenxr.records.copies import Fingerprint, SameRows
 from fenxr.records.formats.bounds import check_cells
@@ -18,11 +19,15 @@ from fenxr.records.formats.table import BATCH_ROWS, Batch, Table
 from fenxr.records.formats.unpacking import reporting_damage
 from fenxr.records.ledger import Ledger
 from fenxr.records.limits import check_size
+from fenxr.records.names import key
 from fenxr.records.nodes import Nodes
 from fenxr.records.options import DAY, Options, Sparse
 from fenxr.records.order import DateOrder
+from fenxr.records.shifts import Shifts
 from fenxr.records.spill import Spill
+from fenxr.records.spreadsheet_ids import is_decimal
 from fenxr.records.times import BAD, Times
+from fenxr.records.total_rows import are_totals
 from fenxr.records.values import Values
 
 
@@ -53,6 +58,8 @@ class Reader:
         self.day_trips: Counter[int] = Counter()
         #: The longest time that divides every row's time since the window opened.
         self.resolution = 0
+        #: Whether the rows have values, or are one trip each.
+        self.valued = False
         self._seen = np.zeros(0, bool)
         self.spill.rewind(0)
 
@@ -88,6 +95,7 @@ class Reader:
         self, table: Table, columns: Columns, ledger: Ledger
     ) -> Iterator[tuple[Array, dict[str, Array]]]:
         values, batches = Values(self._decimal, table.semicolons), table.batches(columns.positions)
+        shifts = Shifts(table, columns.positions)
         with reporting_damage(table.name), closing(batches):
             for batch in batches:
                 ledger.read += len(batch.rows) + len(batch.malformed) + sum(batch.aside.values())
@@ -102,23 +110,36 @@ class Reader:
                 for column in batch.columns:
                     check_cells(table.name, column)
                 if len(batch.rows):
-                    yield self._parse(table, columns, batch, values, ledger)
+                    yield self._parse(table, columns, batch, values, shifts, ledger)
 
     def _parse(
-        self, table: Table, columns: Columns, batch: Batch, values: Values, ledger: Ledger
+        self,
+        table: Table,
+        columns: Columns,
+        batch: Batch,
+        values: Values,
+        shifts: Shifts,
+        ledger: Ledger,
     ) -> tuple[Array, dict[str, Array]]:
         """Return the times and the other fields of the rows that have no fault."""
+        known = len(self.nodes.codes)
         origin, destination = self.nodes.encode(*batch.columns[:2])
+        shifted = shifts.among(batch, self._meet(table, batch, known, origin, destination))
+        ledger.set_aside("shifted cells", shifted.sum(), shifts.example)
         times = batch.columns[2 : 2 + len(columns.time)]
         wall = self.times.parse(times, partial(self.order.dayfirst, table))
         fields = {"origin": origin, "destination": destination}
         faults = {"blank station": (origin < 0) | (destination < 0), "bad date": wall == BAD}
         if columns.value is not None:
             value = values.parse(batch.columns[-1], lambda row: table.place(batch.rows[row]))
-            fields["value"] = value
+            fields["value"], self.valued = value, True
             faults["bad value"] = np.isinf(value) | (self.options.counts & (value < 0))
             faults["blank value"] = np.isnan(value)
-        good = np.ones(len(wall), bool)
+        good = ~shifted
+        if columns.value is not None and faults["bad date"].any():
+            sums = good & faults["bad date"] & np.any([are_totals(c) for c in times], axis=0)
+            ledger.set_aside("total row", sums.sum())
+            good &= ~sums
         for reason, faulty in faults.items():
             if (faulty := faulty & good).any():
                 row = int(faulty.argmax())
@@ -128,7 +149,24 @@ class Reader:
                 example = None if ordinary else f"{table.place(batch.rows[row])}: {cells}"
                 ledger.set_aside(reason, faulty.sum(), example)
                 good &= ~faulty
-        return _where(good, wall, fields)
+        wall, fields = _where(good, wall, fields)
+        preview.show(wall, fields, self.nodes)
+        return wall, fields
+
+    def _meet(self, table: Table, batch: Batch, known: int, *codes: Array) -> Array:
+        """Return the rows in which labels first stand, and note the names of those that need it."""
+        firsts, labels = [np.zeros(0, int)], list(self.nodes.codes)
+        for role, own in zip(ends.ROLES, codes, strict=True) if labels[known:] else ():
+            first = np.full(len(labels) + 1, -1)
+            first[own[::-1]] = np.arange(len(own))[::-1]
+            new = known + np.flatnonzero(first[known:-1] >= 0)
+            firsts.append(first[new])
+            named = ends.fitting(table, role, "name") if batch.whole else []
+            for code in new.tolist() if named else ():
+                if batch.whole and is_decimal(labels[code]):
+                    name = batch.whole(batch.rows[first[code]])[named[0] :][:1]
+                    self.nodes.names[labels[code]] = key("".join(name))
+        return np.concatenate(firsts)
 
     def _keep(self, wall: Array, fields: dict[str, Array], ledger: Ledger) -> None:
         options = self.options

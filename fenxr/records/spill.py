@@ -68,6 +68,10 @@ class Spill:
                 parts, held = [], 0
 
 
+def values_of(rows: Array) -> Array:
+    return rows["value"] if "value" in (rows.dtype.names or ()) else np.ones(len(rows))
+
+
 def _narrowest(values: Array) -> np.dtype:
     if values.dtype.kind == "f":
         return values.dtype

@@ -35,6 +35,8 @@ class Batch:
     malformed: list[tuple[int, str]] = field(default_factory=list)
     #: Other rows that were read and are not among these: how many, for each reason.
     aside: dict[str, int] = field(default_factory=dict)
+    #: Gives all the cells at one of `rows`, where cells can have slipped from their columns.
+    whole: Callable[[int], list[str]] | None = None
 
 
 class Table(ABC):

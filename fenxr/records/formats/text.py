@@ -7,8 +7,9 @@ import io
 import logging
 import re
 from collections import Counter
-from collections.abc import Collection, Generator, Iterator, Sequence
+from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from contextlib import closing
+from functools import cache, partial
 from itertools import islice
 from typing import IO
 
@@ -67,13 +68,18 @@ class Text(Table):
         line, rows = self._skip + 1, 0
         for block in self._blocks(BLOCK_BYTES, self._skip):
             count = block.count(b"\n")
+            whole = partial(self._cells, cache(partial(block.split, b"\n")), line)
             for batch in self._parse(block, positions, np.arange(line, line + count)):
+                batch.whole = whole
                 rows += len(batch.rows) + len(batch.malformed)
                 yield batch
             line += count
             if line > bounds.BLANK_LINES + _LINES_A_ROW * rows:
                 limit = f"{bounds.BLANK_LINES:,} lines, and {_LINES_A_ROW} for each row"
                 raise PastLimit(self.name, "is nearly all blank lines", limit, "Remove them.")
+
+    def _cells(self, lines: Callable[[], list[bytes]], first: int, line: int) -> list[str]:
+        return next(iter(_split(lines()[line - first].decode(), self._delimiter)[0]), [])
 
     def _blocks(self, size: int, skip: int) -> Generator[bytes, None, None]:
         """Yield UTF-8 that ends with a line's end, outside quotes."""

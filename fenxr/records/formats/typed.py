@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -106,8 +107,13 @@ class Frame(Table):
             for start in range(0, len(part), BATCH_ROWS):
                 piece = part.iloc[start : start + BATCH_ROWS]
                 columns = [_arrow(_series(piece, at)) for at in positions]
-                yield Batch(_plain(columns, wanted, self.name), np.arange(row, row + len(piece)))
+                rows, whole = np.arange(row, row + len(piece)), partial(_cells, piece, row)
+                yield Batch(_plain(columns, wanted, self.name), rows, whole=whole)
                 row += len(piece)
+
+
+def _cells(frame: pd.DataFrame, first: int, row: int) -> list[str]:
+    return [as_text(cell) for cell in frame.iloc[row - first].where(pd.notna, None)]
 
 
 def _texts(column: pa.ChunkedArray) -> list[str]:

@@ -6,6 +6,7 @@ import re
 import zipfile
 from collections.abc import Collection, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
+from functools import partial
 from itertools import islice
 from typing import IO, Any
 
@@ -37,16 +38,17 @@ class Sheet(Table):
         with _workbook(self.name, self._open) as book:
             rows = islice(enumerate(_rows(self.name, book[self._title]), 1), self._skip, None)
             filled = (
-                (number, [as_text(row[at]) if at < len(row) else "" for at in positions])
+                (number, [as_text(row[at]) if at < len(row) else "" for at in positions], row)
                 for number, row in rows
                 if row and any(cell is not None and as_text(cell).strip() for cell in row)
             )
             while part := _quietly(filled, BATCH_ROWS // 8):
-                numbers, cells = zip(*part, strict=True)
+                numbers, cells, full = zip(*part, strict=True)
                 # Cells share their text until Arrow copies it.
                 bounds.check_cell(self.name, max(len(cell) for row in cells for cell in row))
                 columns = [pa.array(column, pa.string()) for column in zip(*cells, strict=True)]
-                yield Batch(columns, np.array(numbers))
+                whole = partial(_cells, dict(zip(numbers, full, strict=True)))
+                yield Batch(columns, np.array(numbers), whole=whole)
 
 
 def sheets(name: str, opener: Opener, named: Collection[str]) -> list[Table]:
@@ -56,6 +58,10 @@ def sheets(name: str, opener: Opener, named: Collection[str]) -> list[Table]:
         Sheet(name, opener, title, [list(map(_start, row)) for row in head], named)
         for title, head in heads.items()
     ]
+
+
+def _cells(rows: dict[int, tuple[Any, ...]], number: int) -> list[str]:
+    return list(map(_start, rows[number]))
 
 
 def _start(cell: object) -> str:
