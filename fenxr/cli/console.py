@@ -60,7 +60,9 @@ class Command(click.Command):
         except Exception as error:
             if os.environ.get("FENXR_DEBUG"):
                 raise
-            raise click.ClickException(in_flags(_message(error), self)) from error
+            raise click.ClickException(
+                in_flags(_message(error), self) + _commands(error)
+            ) from error
 
 
 def say(text: str) -> None:
@@ -110,7 +112,16 @@ def _message(error: BaseException) -> str:
     elif not isinstance(error, _MISTAKES):
         # Codecs, parsers and storage clients each fail in their own ways.
         text = f"{type(error).__name__}: {error}\nSet FENXR_DEBUG=1 to see where."
-    return " ".join([text, *getattr(error, "__notes__", [])])
+    return " ".join([text, *(note for note in _notes(error) if not note.startswith("\n"))])
+
+
+def _commands(error: BaseException) -> str:
+    """Return the notes that have lines of their own. They are in flags already."""
+    return "".join(note for note in _notes(error) if note.startswith("\n"))
+
+
+def _notes(error: BaseException) -> list[str]:
+    return getattr(error, "__notes__", [])
 
 
 @contextmanager

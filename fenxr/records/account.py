@@ -81,11 +81,8 @@ def _notes(reader: Reader, grid: Grid, tables: list[Table], skipped: list[str]) 
     if isinstance(grid.options.nodes, list):
         unseen = [n for n in grid.options.nodes if n not in reader.nodes.codes]
         notes += [f"no record of the nodes {_some(unseen)}"] if unseen else []
-    if grid.options.counts and reader.ledger.used > 100 and grid.step < grid.options.span:
-        if reader.resolution > grid.step:
-            notes.append(
-                f"the times come in steps of {length_text(reader.resolution)} (see `freq`)"
-            )
+    if grid.options.counts and reader.ledger.used > 100 and reader.resolution > grid.step:
+        notes.append(f"the times come in steps of {length_text(reader.resolution)} (see `freq`)")
     if skipped:
         notes.append(f"skipped {_some(skipped)}")
     return notes

@@ -23,24 +23,23 @@ def doubts(reader: Reader, grid: Grid, chosen: list[tuple[Table, Columns]]) -> l
     found = [doubt for table, _ in chosen for doubt in table.doubts]
     found += [*grid.roster.doubts, *_of_days(grid), *_of_nodes(grid, chosen)]
     if reader.ledger.used >= _ROWS and grid.options.counts:
-        found += _of_counts(reader, grid, chosen[0][1].value is not None)
+        found += _of_counts(reader, grid)
     return list(dict.fromkeys(found))
 
 
-def _of_counts(reader: Reader, grid: Grid, valued: bool) -> Iterator[str]:
+def _of_counts(reader: Reader, grid: Grid) -> Iterator[str]:
     if not reader.resolution and grid.step < grid.options.span:
         yield (
             f"Every row is at {clock_text(grid.options.window[0])}, in the first slot. If the "
             "records have a time of day, name its column with `time`, and if not pass freq='1D'"
         )
     # Single trips come at any minute, and now and then two share a cell.
-    days = grid.observed.tolist()
-    if not valued and not reader.resolution % grid.step:
-        if all((grid.cells(day)[1] == 1).all() for day in days):
-            yield (
-                "Every cell is 0 or 1, as if a table of pairs had been read as one trip a row. If "
-                "the records have a column of counts, name it with `value`"
-            )
+    on_slots = not reader.valued and not reader.resolution % grid.step
+    if on_slots and all((grid.cells(day)[1] == 1).all() for day in grid.observed.tolist()):
+        yield (
+            "Every cell is 0 or 1, as if a table of pairs had been read as one trip a row. If "
+            "the records have a column of counts, name it with `value`"
+        )
 
 
 def _of_days(grid: Grid) -> Iterator[str]:

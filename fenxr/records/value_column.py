@@ -12,6 +12,7 @@ from fenxr.records.undecided import Undecided
 from fenxr.records.words import meaning
 
 _AMOUNT = re.compile(r"\+?\d[\d.,' ]*(?:e[-+]?\d+)?", re.IGNORECASE)
+_MOST_NAMED = 6
 _COUNTING = ("trips", "count", "value")
 _NO_COUNT = (*names.TIME_IDEAS, "id", "code", "latitude", "longitude", "start", "end", "place")
 
@@ -38,7 +39,7 @@ def counts_column(table: Table, taken: Sequence[int], times: Sequence[int]) -> i
         return worded[0]
     if not worded and _repeats(table, [at for at in range(len(table.header)) if at not in amounts]):
         return None
-    titles = [table.title(at) for at in worded or amounts]
+    titles = [table.title(at) for at in worded or amounts][:_MOST_NAMED]
     raise Undecided(
         f"{table.name} looks like a table of pairs, with a row for each pair and time, and "
         f"{' or '.join(map(repr, titles))} may be its counts. Pass value={titles[0]!r} if so, or "
