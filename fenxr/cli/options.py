@@ -78,6 +78,17 @@ def _nodes(text: str) -> int | list[str]:
     return [line.strip() for line in lines if line.strip()]
 
 
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _taps(text: str) -> dict[str, str]:
+    pairs = [part.partition("=") for part in _names(text)]
+    if not all(key and value for key, _, value in pairs):
+        raise ValueError(f"{text!r} is not like card=CardID,direction=Status,entry=1,exit=0.")
+    return {key: value for key, _, value in pairs}
+
+
 def _rank(text: str) -> int | str:
     if text != "auto" and not text.isdecimal():
         raise ValueError(f"{text!r} is neither a whole number nor 'auto'.")
@@ -152,6 +163,9 @@ records = group(
     click.option("--dayfirst/--monthfirst", default=None, help="How to read 03/04/2025."),
     _option("--nodes", "N|A,B|@FILE", "Keep the busiest N, these, or a file's lines.", _nodes),
     _option("--min-daily-mean", "NUMBER", "Drop the edges with less than this a day.", float),
+    _option("--matrices", "NAME[,NAME]", "The sheets or OMX matrices, as in bus_*.", _names),
+    _option("--taps", "KEY=TEXT,...", "A tap log's card, station, direction, entry, exit.", _taps),
+    _option("--max-trip", "LENGTH", "The longest time from tap in to tap out; 4h by default."),
     _option("--encoding", "NAME", "The encoding of text files, such as cp1252."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
     click.option(

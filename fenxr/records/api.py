@@ -5,8 +5,9 @@ from __future__ import annotations
 import datetime as dt
 import logging
 import tempfile
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import nullcontext, suppress
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -24,6 +25,9 @@ from fenxr.records.options import Clock, Date, Options, Sparse
 from fenxr.records.order import DateOrder
 from fenxr.records.picking import Column
 from fenxr.records.reading import Reader
+from fenxr.records.shapes.matrices import differs_by_name
+from fenxr.records.shapes.request import Request
+from fenxr.records.shapes.reshaping import reshape
 from fenxr.store.commit import Writer, writing
 from fenxr.store.flows import commit_flows, open_store
 from fenxr.store.pinning import open_pinned
@@ -51,6 +55,9 @@ def from_records(
     dayfirst: bool | None = None,
     nodes: Iterable[Hashable] | int | None = None,
     min_daily_mean: float | None = None,
+    matrices: str | Sequence[str] | None = None,
+    taps: Mapping[str, Any] | None = None,
+    max_trip: str | dt.timedelta | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     sparse: Sparse | None = None,
@@ -88,6 +95,15 @@ def from_records(
     min_daily_mean : float, optional
         Edges with fewer trips a day, or a lower mean reading, become NaN and are marked in the
         coordinate `absent`.
+    matrices : str or list, optional
+        The sheets, files or OMX matrices to read, by name or by a pattern such as ``"bus_*"``.
+        Those of one time are added up only if a list names each.
+    taps : dict, optional
+        For a log with a row for each tap: the columns ``"card"``, ``"station"`` and
+        ``"direction"``, and the direction's values for ``"entry"`` and ``"exit"``. Those left out
+        are found by their names and contents.
+    max_trip : str or timedelta, optional
+        The longest time from a tap in to its tap out, by default 4 hours.
     encoding : str, optional
         The encoding of text files that have no byte-order mark.
     decimal : {".", ","}, optional
@@ -145,7 +161,9 @@ def from_records(
     if append and out is None:
         raise ValueError("`append` needs a store to add to. Name it with `out`.")
     columns = {"origin": origin, "destination": destination, "time": time, "value": value}
-    spelling = {"dayfirst": dayfirst, "encoding": encoding, "decimal": decimal}
+    spelling: Given = {"dayfirst": dayfirst, "encoding": encoding, "decimal": decimal}
+    length = max_trip if max_trip is None else str(max_trip)
+    spelling |= {"matrices": matrices, "taps": taps, "max_trip": length}
     with nullcontext() if out is None else writing(out, overwrite or append) as writer:
         flows = _load(source, _said(given), _said(columns), _said(spelling), sparse, writer, append)
     logging.getLogger("fenxr").info("%s", flows.attrs["summary"])
@@ -177,7 +195,11 @@ def _load(
     wanted = [Wanted.of(**dict.fromkeys(_ROLES) | each, counts=options.counts) for each in tries]
     keys = set().union(*(each.keys for each in wanted))
     sources = Sources(reading.get("encoding"), keys)
-    chosen, skipped = _first_that_fits(sources.tables(source), wanted)
+    request = Request.of(options, columns, reading.get("decimal"), spelling, usual)
+    sources.differs = partial(differs_by_name, request)
+    tables, left_out, log = reshape(sources.tables(source), request, reading)
+    sources.skipped += left_out
+    chosen, skipped = _first_that_fits(tables, wanted)
     order = DateOrder(chosen, spelling.get("dayfirst"), usual.get("dayfirst"))
     with tempfile.SpooledTemporaryFile(spill.MEMORY_BYTES) as file:
         reader = Reader(
@@ -187,12 +209,15 @@ def _load(
         reader.ledger.check("the source", whole=True)
         absent = None if earlier is None else appending.absent_edges(earlier)
         grid = settle(reader, absent, [] if earlier is None else [*map(str, earlier.origin.values)])
+        if log:
+            log.recount(reader.ledger)
         attrs = describe(reader, grid, chosen, sources.skipped + skipped + reader.skipped)
+        attrs |= {"files_read": log.files} if log else {}
         if writer is None:
             if grid.sizes is None:
                 return building.in_memory(grid, attrs)
             return building.sparse(grid, grid.sizes, attrs).in_memory()
-        reading |= _said({"dayfirst": order.shared})
+        reading |= _said({"dayfirst": (log.order if log else order).shared})
         reading |= {"value": False} if columns.get("value") is False else {}
         attrs |= writable({"reading": reading} if reading else {})
         if earlier is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -102,6 +102,7 @@ def _kind(table: Table, at: int) -> str | None:
 
 
 def _columns(table: Table, wanted: Wanted, kinds: Sequence[str]) -> Columns:
+    wanted = replace(wanted, **table.roles)
     origin, destination = _ends(table, wanted, kinds)
     time = tuple(position(table, column, "time") for column in wanted.time) or time_columns(table)
     taken = [origin, destination, *time]

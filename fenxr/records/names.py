@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 
+from fenxr.records.matrix_header import matrix_header
 from fenxr.records.words import meaning
 
 TIME_IDEAS = ("stamp", "date", "day", "time", "hour", "minute", "second", "month", "year", "slot")
@@ -73,10 +74,15 @@ def known(row: Sequence[str], named: Collection[str]) -> int:
 
 def find_header(rows: Sequence[Sequence[str]], named: Collection[str]) -> tuple[list[str], int]:
     """Return the columns' names, all empty if there is no header, and the first row of data."""
+    if all(known(row[:20], named) < 3 for row in rows[:20]) and (matrix := matrix_header(rows)):
+        return matrix
     wide = [at for at, row in enumerate(rows) if sum(bool(cell.strip()) for cell in row) >= 3]
     if not wide:
         return [cell.strip() for cell in max(rows, key=len, default=[])], len(rows)
     dated = [at for at in wide if any(map(is_date, rows[at]))]
+    # A header may have a column for each date, or for each postcode.
+    if dated and known([cell for cell in rows[dated[0]] if len(cell) > 1], named) >= 2:
+        return [cell.strip() for cell in rows[dated[0]]], dated[0] + 1
     scores = {at: known(rows[at], named) for at in wide[:50] if at not in dated}
     above = [at for at in wide if not dated or at < dated[0]]
     if scores and max(scores.values()) >= 3:

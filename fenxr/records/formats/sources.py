@@ -6,7 +6,7 @@ import glob
 import hashlib
 import os
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from functools import cache
 from pathlib import Path, PurePath
 from typing import Any
@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 from dask import is_dask_collection
 
-from fenxr.records.formats import encodings, streams
+from fenxr.records.formats import bounds, encodings, omx, streams
 from fenxr.records.formats.table import Table, partition
 from fenxr.records.formats.text import Text
 from fenxr.records.formats.typed import Frame, Parquet
@@ -33,15 +33,21 @@ class Sources:
         self._copies, self._scratch = _SameBytes(), Scratch()
         #: Files that were left out because they are not tables or are copies.
         self.skipped: list[str] = []
+        #: Given a file's name and the tables of one with its bytes: whether that is no copy.
+        self.differs: Callable[[str, list[Table]], bool] = lambda original, tables: False
 
     def tables(self, source: Any) -> list[Table]:
         items = list(source) if isinstance(source, list | tuple | Iterator) else [source]
         tables: list[Table] = []
+        if isinstance(source, Mapping):
+            items, tables = [], _named_frames(source)
         for number, item in enumerate(items, 1):
             if isinstance(item, pd.DataFrame) or (
                 is_dask_collection(item) and hasattr(item, "columns")
             ):
-                tables.append(Frame(f"DataFrame {number}" if items[1:] else "the DataFrame", item))
+                tables.append(
+                    Frame(f"DataFrame {number}" if items[1:] else "the DataFrame", _sided(item))
+                )
             elif isinstance(item, str | os.PathLike):
                 for path, optional in _paths(os.fspath(item)):
                     tables += self._path(path, optional)
@@ -60,11 +66,12 @@ class Sources:
         self._paths.add(real)
         tables = []
         for file in Unpacker(path, self._scratch).files(optional):
-            if original := self._copies.original(file):
-                self.skipped.append(f"{file.name} (a copy of {original})")
-                continue
+            original = self._copies.original(file)
             with reporting_damage(file.name):
                 found = self._tables(file)
+            if original and not self.differs(original, found):
+                self.skipped.append(f"{file.name} (a copy of {original})")
+                continue
             for table in found:
                 table.optional = file.optional or len(found) > 1
             tables += found
@@ -73,6 +80,8 @@ class Sources:
     def _tables(self, file: File) -> list[Table]:
         if file.format == "xlsx":
             return sheets(file.name, file.open, self._named)
+        if file.format == "omx":
+            return omx.matrices(file.name, file.open)
         if file.format == "parquet":
             return [Parquet(file.name, file.open)]
         try:
@@ -82,6 +91,30 @@ class Sources:
                 raise
             self.skipped.append(file.name)
             return []
+
+
+def _named_frames(frames: Mapping[Any, Any]) -> list[Table]:
+    """Return DataFrames as the sheets of a workbook, whose names may date them."""
+    if not all(isinstance(frame, pd.DataFrame) for frame in frames.values()):
+        raise TypeError(
+            "Cannot read records from a dict of anything but pandas DataFrames. Pass a path, a "
+            "glob, a folder, a pandas or Dask DataFrame, or a list of those."
+        )
+    return [Frame(f"the dict, sheet {str(key)!r}", _sided(frame)) for key, frame in frames.items()]
+
+
+def _sided(frame: Any) -> Any:
+    """Name an index that holds a matrix's origins, so that it stands as a column."""
+    if isinstance(frame, pd.DataFrame) and frame.index.names == [None] and len(frame) > 1:
+        labelled = not isinstance(frame.index, pd.RangeIndex | pd.DatetimeIndex)
+        if (
+            labelled
+            and len(frame) <= bounds.COLUMNS
+            and frame.select_dtypes("number").shape == frame.shape
+        ):
+            if frame.index.dtype.kind not in "iu" or {*frame.index} == {*frame.columns}:
+                return frame.rename_axis(index="origin")
+    return frame
 
 
 class _SameBytes:

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from typing import IO
+from typing import IO, Any
 from urllib.parse import unquote
 
 import pyarrow as pa
@@ -58,6 +58,8 @@ class Table(ABC):
         self.notes: dict[str, None] = {}
         #: What a user must be warned of, each a sentence without its full stop.
         self.doubts: dict[str, None] = {}
+        #: The positions of the origin, destination, time and value, in a table made for them.
+        self.roles: dict[str, Any] = {}
 
     @abstractmethod
     def batches(self, positions: Sequence[int]) -> Generator[Batch, None, None]:

@@ -37,6 +37,7 @@ _UNREAD = {
     rb"(?s).{257}ustar(\0|  \0)": "tar",
 }
 _SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".parquet", ".parq", ".pq", ".xlsx", ".xlsm", ".zip"}
+_SUFFIXES |= {".omx"}
 _DAMAGE = (
     *(EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, pa.ArrowException, ParseError),
     *(NotImplementedError, OverflowError, UnicodeDecodeError),
@@ -125,6 +126,10 @@ class Unpacker:
                     raise ValueError(f"{name} is packed with {kind}. Unpack it first.")
             if start.startswith(b"\xd0\xcf\x11\xe0"):
                 raise ValueError(f"{name} is an old or locked Excel file. Save it as xlsx or CSV.")
+            if start.startswith(b"\x89HDF"):
+                return [
+                    File(name, self._scratch.keep(opener) if depth else opener, "omx", optional)
+                ]
             if not start.startswith((b"PK\3\4", b"PK\5\6", b"PAR1")):
                 return [File(name, opener, "text", optional)]
             opener = self._scratch.keep(opener) if depth else opener
