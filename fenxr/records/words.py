@@ -80,6 +80,8 @@ _IDEAS = {word: idea for idea, words in _WORDS.items() for word in words.split()
 _FAINT_IDEAS = {word: idea for idea, words in _FAINT.items() for word in words.split()}
 # Joined up, these halves are words of their own.
 _HALVES = re.compile(r"\b(pick|drop|check|tap|date|time) (up|off|out|in|on|stamp|time)\b")
+# Zeek's logs have many more pairs of "orig" and "resp", for ports, bytes and packets.
+_ZEEK = {"id.orig_h": "origin id", "id.resp_h": "destination id"}
 _LONGEST = 60
 
 
@@ -106,6 +108,7 @@ def meaning(name: str) -> Meaning:
     if len(name) > _LONGEST:
         return Meaning(frozenset(), (name,))
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=\D)(?=\d)", " ", name)
+    spaced = _ZEEK.get(name, spaced)
     chunks = _HALVES.sub(r"\1\2", " ".join(re.findall(r"[^\W_]+", folded(spaced)))).split()
     words = [word for chunk in chunks for word in _parted(chunk) or [chunk]]
     others = tuple(word for word in words if word not in _IDEAS and word not in _FAINT_IDEAS)
