@@ -49,6 +49,17 @@ def _column(text: str) -> str | int:
     return int(text) if text.isdecimal() else text
 
 
+def _end(text: str) -> Any:
+    # Without zones, a comma is part of a column's name.
+    if text.count(",") == 1 and click.get_current_context().params.get("zones"):
+        return tuple(_column(part.strip()) for part in text.split(","))
+    return _column(text)
+
+
+def _stations(text: str) -> str | bool:
+    return False if text == "none" else text
+
+
 def _value(text: str) -> str | int:
     return False if text == "none" else _column(text)
 
@@ -139,14 +150,17 @@ def _dims(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict
 overwrite = click.option("--overwrite", is_flag=True, help="Replace an output that exists.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 level = _option("--level", "SHARE", "Add intervals that hold this share, such as 0.9.", _level)
+outages = _option(
+    "--outages", "auto|FILE", "Spans to treat as unobserved: found, or in a CSV file."
+)
 covariates = _option(
     "--covariates", "FILE", "Numbers by day, or day and time: CSV, Parquet, netCDF or Zarr.", _found
 )
 
 records = group(
     "records",
-    _option("--origin", "COLUMN", "The origin's column: a name, or a position from 0.", _column),
-    _option("--destination", "COLUMN", "The destination's column.", _column),
+    _option("--origin", "COLUMN", "The origin's column: a name, or a position from 0.", _end),
+    _option("--destination", "COLUMN", "The destination's column.", _end),
     _option("--time", "COLUMN[,COLUMN]", "The time's column, or a date's and an hour's.", _time),
     _option("--value", "COLUMN|none", "The counts or readings; none for one trip a row.", _value),
     _option("--freq", "LENGTH", "The length of a time slot, such as 30min."),
@@ -166,6 +180,14 @@ records = group(
     _option("--matrices", "NAME[,NAME]", "The sheets or OMX matrices, as in bus_*.", _names),
     _option("--taps", "KEY=TEXT,...", "A tap log's card, station, direction, entry, exit.", _taps),
     _option("--max-trip", "LENGTH", "The longest time from tap in to tap out; 4h by default."),
+    click.option(
+        "--zones",
+        metavar="FILE|h3:N",
+        is_eager=True,
+        help="Put trips with coordinates in these polygons or cells. --origin may then be LAT,LON.",
+    ),
+    _option("--zone-label", "PROPERTY", "The property that labels the zones."),
+    _option("--stations", "FILE|none", "Names and positions: a table, GTFS or GBFS.", _stations),
     _option("--encoding", "NAME", "The encoding of text files, such as cp1252."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
     click.option(
@@ -207,7 +229,7 @@ fitting = group(
     ),
     _option("--holidays", "CODE|FILE", "A country, as US or US-IL, or a file of dates and names."),
     covariates,
-    _option("--outages", "auto|FILE", "Spans to treat as unobserved: found, or in a CSV file."),
+    outages,
     _option("--init", "MODEL", "A fitted model to start from."),
     click.option("--max-iter", type=click.IntRange(1), metavar="N", help="The most iterations."),
     click.option("--tol", type=click.FloatRange(0), help="Stop at this relative change."),

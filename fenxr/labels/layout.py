@@ -26,6 +26,7 @@ from fenxr.labels.axes import (
     unique_index,
     weekdays,
 )
+from fenxr.labels.descriptions import combinable
 from fenxr.labels.spans import untouched
 from fenxr.numerics.passes import Array
 from fenxr.numerics.tensor import CORE_DIMS
@@ -177,6 +178,8 @@ class Layout:
                     pd.to_numeric(pd.Series(coords[k]), "coerce").to_numpy(float)
                     for k in (east, north)
                 )
+                # Joining arrays with fill_value=0 puts the nodes that the first lacks at 0, 0.
+                x = np.where((x == 0) & (y == 0) & north.startswith("lat"), np.nan, x)
                 if (known := np.isfinite(x + y)).sum() > 1:
                     x = x * np.cos(np.radians(y[known].mean())) if north.startswith("lat") else x
                     spread = np.hypot(x[known].std(), y[known].std())
@@ -233,7 +236,7 @@ class Layout:
         )
         array = array.transpose(*self.dims, missing_dims="ignore").assign_coords(coords.coords)
         array.name = self.name
-        return evenly_chunked(array.assign_attrs(self.coords.attrs))
+        return evenly_chunked(combinable(array).assign_attrs(self.coords.attrs))
 
     def label_days(self, values: Any, dims: tuple[Hashable, ...]) -> xr.DataArray:
         """Return an array whose first axis is the day with that axis last, or without it."""

@@ -24,10 +24,12 @@ from fenxr.records.joining import joined_dense, joined_sparse
 from fenxr.records.options import Clock, Date, Options, Sparse
 from fenxr.records.order import DateOrder
 from fenxr.records.picking import Column
+from fenxr.records.places.request import Places
 from fenxr.records.reading import Reader
 from fenxr.records.shapes.matrices import differs_by_name
 from fenxr.records.shapes.request import Request
 from fenxr.records.shapes.reshaping import reshape
+from fenxr.records.shapes.zoned import into_zones
 from fenxr.store.commit import Writer, writing
 from fenxr.store.flows import commit_flows, open_store
 from fenxr.store.pinning import open_pinned
@@ -41,8 +43,8 @@ _ROLES = ("origin", "destination", "time", "value")
 def from_records(
     source: Any,
     *,
-    origin: Column | None = None,
-    destination: Column | None = None,
+    origin: Column | Sequence[Column] | None = None,
+    destination: Column | Sequence[Column] | None = None,
     time: Column | Sequence[Column] | None = None,
     value: Column | Literal[False] | None = None,
     freq: str | dt.timedelta | None = None,
@@ -58,6 +60,9 @@ def from_records(
     matrices: str | Sequence[str] | None = None,
     taps: Mapping[str, Any] | None = None,
     max_trip: str | dt.timedelta | None = None,
+    zones: Any = None,
+    zone_label: str | None = None,
+    stations: Any = None,
     encoding: str | None = None,
     decimal: str | None = None,
     sparse: Sparse | None = None,
@@ -104,6 +109,16 @@ def from_records(
         are found by their names and contents.
     max_trip : str or timedelta, optional
         The longest time from a tap in to its tap out, by default 4 hours.
+    zones : path, GeoDataFrame or str, optional
+        For trips with coordinates: polygons, in GeoJSON or any file that GeoPandas reads, or H3
+        cells, as in ``"h3:8"``. `origin` and `destination` may then each be a pair of columns, a
+        latitude and a longitude. Needs the extra `geo`.
+    zone_label : str, optional
+        The property that labels the zones. By default a name that tells them apart, or an id.
+    stations : path, DataFrame or False, optional
+        The nodes' names and positions, for the coordinates `origin_name`, `origin_lat`,
+        `origin_lon` and the destinations' like: a table, GTFS stops, GBFS or GeoJSON. By default
+        they come from the records' own columns, or the zones. False leaves them out.
     encoding : str, optional
         The encoding of text files that have no byte-order mark.
     decimal : {".", ","}, optional
@@ -164,8 +179,11 @@ def from_records(
     spelling: Given = {"dayfirst": dayfirst, "encoding": encoding, "decimal": decimal}
     length = max_trip if max_trip is None else str(max_trip)
     spelling |= {"matrices": matrices, "taps": taps, "max_trip": length}
+    where = {"zones": zones, "zone_label": zone_label, "stations": stations}
     with nullcontext() if out is None else writing(out, overwrite or append) as writer:
-        flows = _load(source, _said(given), _said(columns), _said(spelling), sparse, writer, append)
+        flows = _load(
+            source, _said(given), _said(columns), _said(spelling), where, sparse, writer, append
+        )
     logging.getLogger("fenxr").info("%s", flows.attrs["summary"])
     return flows
 
@@ -179,27 +197,30 @@ def _load(
     given: Given,
     columns: Given,
     spelling: Given,
+    where: Given,
     sparse: Sparse | None,
     writer: Writer | None,
     append: bool,
 ) -> xr.DataArray:
     store = appending.open_earlier(writer.target) if writer and append else None
     earlier, stored = None if store is None else store["flows"], writer is not None
+    places = Places(where, columns, earlier)
+    columns = places.columns
     if earlier is None:
         options, usual, tries = Options.of(**{"kind": "counts"} | given), {}, [columns]
     else:
         options, usual = appending.inherit(earlier, given), earlier.attrs.get("reading", {})
         tries = appending.likely_columns(earlier, columns)
         sparse = appending.inherit_sparse(earlier, sparse)
-    reading = {**usual, **spelling}
+    reading = {**usual, **spelling, **places.remembered}
     wanted = [Wanted.of(**dict.fromkeys(_ROLES) | each, counts=options.counts) for each in tries]
-    keys = set().union(*(each.keys for each in wanted))
+    keys = places.keys.union(*(each.keys for each in wanted))
     sources = Sources(reading.get("encoding"), keys)
     request = Request.of(options, columns, reading.get("decimal"), spelling, usual)
     sources.differs = partial(differs_by_name, request)
     tables, left_out, log = reshape(sources.tables(source), request, reading)
     sources.skipped += left_out
-    chosen, skipped = _first_that_fits(tables, wanted)
+    chosen, skipped = _first_that_fits(into_zones(tables, places), wanted)
     order = DateOrder(chosen, spelling.get("dayfirst"), usual.get("dayfirst"))
     with tempfile.SpooledTemporaryFile(spill.MEMORY_BYTES) as file:
         reader = Reader(
@@ -211,6 +232,7 @@ def _load(
         grid = settle(reader, absent, [] if earlier is None else [*map(str, earlier.origin.values)])
         if log:
             log.recount(reader.ledger)
+        grid.roster.notes += places.describe(reader, grid, chosen)
         attrs = describe(reader, grid, chosen, sources.skipped + skipped + reader.skipped)
         attrs |= {"files_read": log.files} if log else {}
         if writer is None:

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from fenxr.execution.tiling import runs, tile_shape
+from fenxr.labels import descriptions
 from fenxr.labels.layout import ROLES
 from fenxr.numerics.passes import Array
 from fenxr.records.grid import Grid
@@ -82,11 +83,12 @@ def _tile(grid: Grid, days: slice, rows: slice) -> Array:
 
 def _coords(grid: Grid) -> dict[str, Any]:
     times = np.arange(*grid.options.window, grid.step)
-    coords: dict[str, Any] = {
+    coords: dict[Any, Any] = {
         "day": grid.days.astype("M8[D]").astype("M8[ns]"),
         "origin": grid.nodes.to_numpy(),
         "destination": grid.nodes.to_numpy(),
         "time": pd.TimedeltaIndex(times.astype("m8[us]").astype("m8[ns]")),
+        **descriptions.as_coords(grid.known),
     }
     if grid.absent is not None:
         coords["absent"] = (("origin", "destination"), grid.absent)

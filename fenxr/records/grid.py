@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -38,6 +38,8 @@ class Grid:
     total: float = 0.0
     #: The number of cells on each of `days`, if the flows are to be sparse.
     sizes: Array | None = None
+    #: The name, lat and lon of each node, as far as they are known.
+    known: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def nodes(self) -> pd.Index:

@@ -15,6 +15,7 @@ import xarray as xr
 
 from fenxr.execution.scheduling import compute_locally
 from fenxr.execution.tiling import runs, tile_shape
+from fenxr.labels import descriptions
 from fenxr.labels.attrs import writable
 from fenxr.labels.axes import some
 from fenxr.labels.layout import ROLES
@@ -50,10 +51,12 @@ class _Union:
         # Each day's place in its part. Another tool may have taken days out of a dense store.
         at = [part.indexes["day"].get_indexer(days) for part in (earlier, new)]
         self._own = np.select([self._parts == 0, self._parts == 1], at, np.arange(len(days)))
-        self.coords: dict[str, Any] = {
+        known = descriptions.as_table(new).combine_first(descriptions.as_table(earlier))
+        self.coords: dict[Any, Any] = {
             "day": ("day", days.to_numpy(), earlier["day"].attrs),
             **dict.fromkeys(("origin", "destination"), nodes.to_numpy()),
             **{n: earlier[n].variable for n in ("time", "absent") if n in earlier.coords},
+            **descriptions.as_coords(known.reindex(nodes.astype(str))),
         }
         missing = [str(day.date()) for day in days[~self.observed]]
         self.attrs = writable(_summed(earlier.attrs, new.attrs) | {"unobserved_days": missing})

@@ -60,6 +60,8 @@ class Reader:
         self.resolution = 0
         #: Whether the rows have values, or are one trip each.
         self.valued = False
+        #: How many labels had been met by the end of each table.
+        self.nodes_by: dict[Table, int] = {}
         self._seen = np.zeros(0, bool)
         self.spill.rewind(0)
 
@@ -83,6 +85,7 @@ class Reader:
                 rows.add(wall, fields.values())
             self._keep(wall, fields, ledger)
         ledger.check(table.name)
+        self.nodes_by[table] = len(self.nodes.codes)
         if original := self.copies.original(table, columns, rows):
             self.skipped.append(f"{table.name} (the same rows as {original})")
             self.spill.rewind(size)

@@ -17,6 +17,7 @@ from zarr.storage import MemoryStore
 from fenxr.execution.scheduling import active_scheduler, compute_locally
 from fenxr.execution.tiling import tile_shape
 from fenxr.labels.attrs import revived
+from fenxr.labels.descriptions import combinable
 from fenxr.labels.layout import ROLES
 from fenxr.store.commit import Writer, staged_store
 from fenxr.store.pinning import ENCODING_KEY, encodings, next_attrs, open_pinned
@@ -92,7 +93,7 @@ def open_store(target: Target, url: str) -> xr.Dataset:
         # The lowest xarray reads text as NumPy's StringDType, which it cannot write to netCDF.
         texts = {n: c for n, c in own.items() if c.dtype.kind in "OT"}
         own |= {n: xr.Variable(c.dims, c.values.astype(object), c.attrs) for n, c in texts.items()}
-        return dataset.assign_coords(own)
+        return combinable(dataset.assign_coords(own))
 
     return target.consistently(read)
 

@@ -18,6 +18,7 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import MemoryStore
 
 from fenxr.execution.tiling import runs, sparse_tile_days
+from fenxr.labels import descriptions
 from fenxr.labels.attrs import plain_attrs, revived
 from fenxr.numerics.passes import Array
 from fenxr.store.cells import Cells, SparseFlows
@@ -44,7 +45,9 @@ _ATTRS = {
     "day": {"units": "days since 1970-01-01"},
     "time": {"long_name": "microseconds since the day's midnight"},
 }
-ARRAYS = {*_INDEX, "positions", "values"}
+# An append may fill these in, so they are not under the checksum that a killed one must leave true.
+_DESCRIPTIONS = {f"node_{field}": field for field in descriptions.FIELDS}
+ARRAYS = {*_INDEX, *_DESCRIPTIONS, "positions", "values"}
 # Fixed, so that a longer array has the old one's entries in the old one's chunks.
 _INDEX_CHUNK = 2**11
 _REMEDY = "Restore the store from a copy, or load the records again."
@@ -58,6 +61,7 @@ class SparseStore:
             raise ValueError(f"it has the encoding {encoding!r}, from a newer fenxr: upgrade")
         try:
             index = {key: group[key][...] for key in _INDEX if key in group}
+            known = {field: group[key][...] for key, field in _DESCRIPTIONS.items() if key in group}
             if _checksum(index) != group.attrs[_CHECKSUM_KEY]:
                 raise ValueError("their checksum is wrong")
         except (ValueError, RuntimeError) as error:
@@ -68,11 +72,14 @@ class SparseStore:
         self.arrived = pd.Index(index["node"].tolist(), dtype=object)
         kind = np.int64 if group.attrs[_LABELS_KEY] == "integers" else object
         nodes, order = self.arrived.astype(kind).sort_values(return_indexer=True)
-        coords = {
+        coords: dict[Any, Any] = {
             "day": index["day"].astype("M8[D]").astype("M8[ns]"),
             **dict.fromkeys(("origin", "destination"), nodes.to_numpy()),
             "time": index["time"].astype("m8[us]").astype("m8[ns]"),
         }
+        coords |= descriptions.as_coords(
+            pd.DataFrame({k: v[order].tolist() for k, v in known.items()})
+        )
         if "observed" in index:
             coords["observed"] = "day", index["observed"]
         if "absent" in index:
@@ -197,6 +204,13 @@ def _lay_out(flows: SparseFlows, store: Store, arrived: pd.Index, attrs: dict[st
     for name, array in index.items():
         own = {"dtype": str if name == "node" else array.dtype, "attributes": _ATTRS.get(name)}
         create(name, _INDEX[name], array.shape, (_INDEX_CHUNK,) * array.ndim, **own)[...] = array
+    known = descriptions.as_table(labels).loc[arrived].dropna(axis=1, how="all")
+    for field in known:
+        array = (
+            known[field].fillna("").to_numpy(object) if field == "name" else known[field].to_numpy()
+        )
+        own = {"dtype": str if field == "name" else float}
+        create(f"node_{field}", ["node"], array.shape, (_INDEX_CHUNK,), **own)[...] = array
     own = {"dtype": np.int32, "fill_value": -1}
     positions = create("positions", ["axis", "cell"], (3, total), (3, CHUNK_CELLS), **own)
     own = {"dtype": flows.dtype, "fill_value": np.nan, "attributes": plain_attrs(labels.attrs)}

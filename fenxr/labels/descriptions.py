@@ -1,0 +1,75 @@
+"""The nodes' names and positions, as the coordinates `origin_name`, `origin_lat` and so on."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+FIELDS = ("name", "lat", "lon")
+_ENDS = ("origin", "destination")
+#: Each coordinate's dimension and field.
+COORDS = {f"{end}_{field}": (end, field) for end in _ENDS for field in FIELDS}
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+
+
+class Description(xr.Variable):
+    """A coordinate that gives way to no other account of the same nodes, and conflicts with none.
+
+    Two months' files seldom agree on every spelling and last decimal. For that xarray would drop
+    a plain coordinate from their sum, refuse to merge them, and spread it over the days of their
+    concatenation.
+    """
+
+    __slots__ = ()
+
+    def equals(self, other: Any, *args: Any, **options: Any) -> Any:
+        # xarray makes this quick test only as it combines arrays, whose nodes it has aligned.
+        # A user's own `equals` or `identical` still compares the values.
+        combining = getattr(options.get("equiv"), "__name__", "") == "lazy_array_equiv"
+        if combining and self.dims == other.dims and self.dims in [(end,) for end in _ENDS]:
+            return self.shape == other.shape
+        return super().equals(other, *args, **options)
+
+
+def as_coords(known: pd.DataFrame) -> dict[Hashable, xr.Variable]:
+    """Return the coordinates for a table with a row for each node, without the empty ones."""
+    filled = known.dropna(axis=1, how="all")
+    return {
+        name: _description(xr.Variable(end, filled[field].to_numpy(_kind(field), copy=True)))
+        for name, (end, field) in COORDS.items()
+        if field in filled
+    }
+
+
+def as_table(flows: xr.DataArray | xr.Dataset) -> pd.DataFrame:
+    """Return what the coordinates say of each origin, by its label as text."""
+    own = {f: flows[f"origin_{f}"].to_numpy() for f in FIELDS if f"origin_{f}" in flows.coords}
+    return pd.DataFrame(own, flows.indexes["origin"].astype(str)).reindex(columns=FIELDS)
+
+
+def combinable(flows: Labelled) -> Labelled:
+    """Return flows in which these coordinates, as a file or a model kept them, cannot conflict."""
+    own = {
+        name: _description(flows[name].variable)
+        for name, (end, _) in COORDS.items()
+        if name in flows.coords and name not in flows.xindexes and flows[name].dims == (end,)
+        if isinstance(flows[name].dtype, np.dtype)
+    }
+    return flows.assign_coords(own) if own else flows
+
+
+def _kind(field: str) -> type:
+    return object if field == "name" else float
+
+
+def _description(variable: xr.Variable) -> Description:
+    values = variable.to_numpy()
+    if values.dtype == object:
+        # Files have no missing text, and keep it as empty.
+        values = np.where(pd.Series(values).isin([""]), np.nan, values)
+    return Description(variable.dims, values, variable.attrs)

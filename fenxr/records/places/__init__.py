@@ -1,0 +1,1 @@
+"""Where the nodes are: zones for trips that have coordinates, and stations."""
