@@ -192,13 +192,10 @@ def _labelled_side(table: Table, times: tuple[int, ...]) -> int | None:
     tops = {*map(bare, header)}
     for at in sorted(edges, key=lambda at: not names.is_end(header[at])):
         cells = table.cells(at)
-        if (
-            at in times
-            or header[at].isdecimal()
-            or (at and bare(header[at]) in {*map(bare, cells)})
-        ):
-            if at or not header[at].isdecimal() or side_of(header, table.sample) != 0:
-                continue
+        # Counts under a number are no labels, though a corner may hold one.
+        numbered = header[at].isdecimal() and (at or side_of(header, table.sample) != 0)
+        if at in times or numbered or (at and bare(header[at]) in {*map(bare, cells)}):
+            continue
         others = [name for c, name in enumerate(header) if c != at and c not in times]
         if shared(cells, others) and len({*map(bare, cells)} & tops - {bare(header[at])}) > 0:
             return at

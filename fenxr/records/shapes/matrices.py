@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from functools import partial
+from typing import Any
 
 from fenxr.records.formats.table import Table
 from fenxr.records.names import known
@@ -24,7 +25,7 @@ def differs_by_name(request: Request, original: str, tables: Sequence[Table]) ->
     """Return whether a file with the bytes of another is for another time all the same."""
     folds = ((table, fold_of(table, request.wanted)) for table in tables)
     named = (table for table, fold in folds if fold and any(_lacks(table, fold)))
-    return any(parts_of(table.name) != parts_of(original) for table in named)
+    return any(request.picks or moment_of(table.name) != moment_of(original) for table in named)
 
 
 def unfold(
@@ -70,14 +71,17 @@ def _patterns(tables: list[Table], names: str | Sequence[str] | None) -> dict[Ta
     """Return the tables that `matrices` picks, each with the name that picks it."""
     if names is None:
         return dict.fromkeys(tables, "")
-    listed = [*names] if isinstance(names, list | tuple) else [names]
+    listed: list[Any] = [*names] if isinstance(names, list | tuple) else [names]
     if not listed or not all(isinstance(name, str) for name in listed):
         raise TypeError(
             f"`matrices` is a name, a pattern such as 'bus_*' or a list, not {names!r}."
         )
-    own, picked = {table: parts_of(table.name)[-1] for table in tables}, {}
+    own = {table: parts_of(table.name)[-1] for table in tables}
+    picked: dict[Table, str] = {}
     for pattern in listed:
-        found = [t for t, name in own.items() if name == pattern or fnmatchcase(name, pattern)]
+        depth = pattern.count("/") + 1
+        tails = {table: "/".join(parts_of(table.name)[-depth:]) for table in tables}
+        found = [t for t in tables if pattern == own[t] or fnmatchcase(tails[t], pattern)]
         if not found:
             there = ", ".join(map(repr, [*dict.fromkeys(own.values())][:30])) or "none"
             raise ValueError(
@@ -158,8 +162,10 @@ def _date(
 
 
 def _same_time(one: Table, other: Table, when: str) -> Undecided:
-    own = [parts_of(table.name)[-1] for table in (one, other)]
-    first, second = (re.sub(r"\d[\d_:.-]*", "*", name) for name in own)
+    parts = [parts_of(table.name) for table in (one, other)]
+    depth = 1 + (parts[0][-1] == parts[1][-1])
+    own = ["/".join(names[-depth:]) for names in parts]
+    first, second = (re.sub(r"\d+(?:[_:.-]\d+)*", "*", name) for name in own)
     if first == second:
         first, second = own
     if first == second:

@@ -38,11 +38,14 @@ _CLOCK = re.compile(
     rf"(?<!\d){_ONE.format(1)}"
     rf"(?:(?P<join> ?(?:[-_~\u2013\u2014]|_?(?:to|bis|a|tot|till?)_?) ?)h?{_ONE.format(2)})?(?!\d)"
 )
-_HOUR_WORDS = {"h", "hs", "hh", "hrs", "t", "kl", "klo", "godz", "ore", "u", "ч", "o", "clock", "z"}
-_MATRIX_WORDS = {"od", "matrix", "matriz", "matrice", "mat", "mtx"}
+# Words for "o'clock" and "matrix", which leave a number beside them a time.
+_FILLERS = re.compile(
+    r"(?<![^\W\d_])(?:h|hs|hh|hrs|t|z|u|uhr|kl|klo|godz|ore|ч|o.?clock|[時时]台?|시대?|点"
+    r"|od|matri[xz]|matrice|mat|mtx)(?![^\W\d_])"
+)
 _SUFFIXES = re.compile(r"(?:\.[a-z][a-z0-9]{1,6})+$")
 # A date further up than this is more likely that of a download or a backup.
-_FOLDERS = 3
+_FOLDERS = 4
 # A day has so many slots of 30, 20, 15, 10 or 5 minutes.
 _SLOTS = (48, 72, 96, 144, 288)
 _MINUTES = 24 * 60
@@ -113,7 +116,8 @@ def column_moment(name: str) -> Moment:
     # A spreadsheet dates its bare times in 1899, and R puts an X before a digit.
     text = re.sub(r"^1899-12-3\d |^x(?=\d)", "", text)
     clock = _CLOCK.search(text)
-    if clock and _of_time(text[: clock.start()] + " " + text[clock.end() :], "slot"):
+    spans = ("start", "end") if clock and clock["hour2"] else ()
+    if clock and _of_time(text[: clock.start()] + " " + text[clock.end() :], "slot", *spans):
         return Moment(None, clock[0].strip())
     return Moment(None, None)
 
@@ -126,6 +130,7 @@ def minutes_of(clocks: Sequence[str]) -> tuple[list[int | None], str | None]:
     >>> minutes_of(["07-15", "07-30"])[0], minutes_of(["7-8", "1-2 pm"])[0]
     ([435, 450], [420, 780])
     """
+    doubt = None
     if all(clock.isdecimal() for clock in clocks):
         numbers = sorted({*map(int, clocks)})
         count, first = len(numbers), min(numbers, default=0)
@@ -137,12 +142,17 @@ def minutes_of(clocks: Sequence[str]) -> tuple[list[int | None], str | None]:
                     f"minutes, with {first} starting at midnight. If not, name them by their clocks"
                 )
                 return [(int(clock) - first) * step for clock in clocks], doubt
+            if first == 1 and not any(clock.startswith("0") for clock in clocks):
+                doubt = (
+                    f"The numbers 1 to {count} in names are taken as hours of the day. If they "
+                    "are not, write the clocks in their place, as in 07:00"
+                )
         if numbers and numbers[-1] >= 100 and not any(number % 5 for number in numbers):
             clocks = [clock.zfill(4) for clock in clocks]
     found = [_CLOCK.fullmatch(clock) for clock in clocks]
     pairs = {(int(f["hour1"]), int(f["hour2"])) for f in found if f and _two_numbers(f)}
     spans = len(dict(pairs)) == len(pairs) and all(second <= 24 for _, second in pairs)
-    return [clock and _start(clock, spans) for clock in found], None
+    return [clock and _start(clock, spans) for clock in found], doubt
 
 
 def clock_text(minutes: int) -> str:
@@ -185,7 +195,6 @@ def _clock_in(text: str, leads: bool = False) -> str | None:
 
 def _of_time(text: str, *ideas: str) -> bool:
     """Return whether the words around a number leave it a time of day."""
-    said = meaning(text)
+    said = meaning(_FILLERS.sub(" ", text))
     usual = {"hour", "minute", "time", "trips", "trip", "count", "value", "reading", "local"}
-    unknown = {*said.others} - _HOUR_WORDS - _MATRIX_WORDS - {"台", "대", "oclock"}
-    return not unknown and said.ideas <= {*usual, *ideas, "start", "end"}
+    return not said.others and said.ideas <= {*usual, *ideas}

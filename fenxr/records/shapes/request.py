@@ -21,6 +21,8 @@ class Request:
     usual_dayfirst: bool | None
     #: The labels that were listed in `nodes`, and so are no totals.
     nodes: frozenset[str]
+    #: Whether `matrices` says which to read.
+    picks: bool
 
     @classmethod
     def of(
@@ -30,4 +32,4 @@ class Request:
         wanted = Wanted.of(**named, counts=options.counts)
         nodes = frozenset(options.nodes if isinstance(options.nodes, list) else ())
         orders = spelling.get("dayfirst"), usual.get("dayfirst")
-        return cls(wanted, decimal, options.tz, *orders, nodes)
+        return cls(wanted, decimal, options.tz, *orders, nodes, "matrices" in usual | spelling)

@@ -15,6 +15,7 @@ from fenxr.records.columns import Wanted
 from fenxr.records.formats.table import Table
 from fenxr.records.matrix_header import bare
 from fenxr.records.picking import listing, position
+from fenxr.records.shapes.folds import fold_of
 from fenxr.records.time_columns import time_columns
 from fenxr.records.undecided import Undecided
 from fenxr.records.words import folded, meaning
@@ -67,6 +68,9 @@ def tap_columns(table: Table, wanted: Wanted, taps: dict[str, Any] | None) -> Ta
             return None
     if taps is None and ({end.role for end in ends.ends_of(table)} == {*ends.ROLES}):
         return None
+    # Cardiff Central, at the top of a matrix, is no card.
+    if taps is None and fold_of(table, wanted):
+        return None
     found = {
         key: [position(table, said[key], "taps")] if key in said else find(table)
         for key, find in (("card", _cards), ("station", _stations), ("direction", _directions))
@@ -77,9 +81,9 @@ def tap_columns(table: Table, wanted: Wanted, taps: dict[str, Any] | None) -> Ta
         holding = [at for at in columns if values & {*map(_spelled, table.cells(at))}]
         holding = [at for at in holding if at not in (*found["card"], *found["station"], *times)]
         found["direction"] = [at for at in found["direction"] if at in holding] or holding
-    if taps is None and (not times or not found["station"] or ends.by_contents(table)):
-        if not (times and found["station"] and any(_plain(table, at) for at in found["direction"])):
-            return None
+    plain = any(_plain(table, at) for at in found["direction"])
+    if taps is None and not (times and found["station"] and (plain or not ends.by_contents(table))):
+        return None
     if not found["direction"]:
         if taps is None and table.optional:
             return None
@@ -95,12 +99,12 @@ def tap_columns(table: Table, wanted: Wanted, taps: dict[str, Any] | None) -> Ta
                 f"{listing(table)} Name it, as in taps={{{key!r}: ...}}.",
                 *({"taps": said | {key: table.title(at)}} for at in places),
             )
-    columns_found = TapColumns(*(places[0] for places in found.values()), times)
+    (card,), (station,), (direction,) = found.values()
     if not times:
         raise ValueError(f"No column of {table.name} looks like the time. Name it with `time`.")
-    if len({*columns_found[:3], *times}) < 3 + len(times):
+    if len({card, station, direction, *times}) < 3 + len(times):
         raise ValueError(f"One column of {table.name} has two roles. Check `taps` and `time`.")
-    return columns_found
+    return TapColumns(card, station, direction, times)
 
 
 class Directions:

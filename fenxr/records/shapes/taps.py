@@ -154,7 +154,8 @@ class TapLog(Table):
         for reason, faulty in faults.items():
             if (faulty := faulty & good).any():
                 row = int(faulty.argmax())
-                example = f"{table.place(batch.rows[row])}: {[str(c[row])[:60] for c in batch.columns[3:]]}"
+                cells = [str(column[row])[:60] for column in batch.columns[3:]]
+                example = f"{table.place(batch.rows[row])}: {cells}"
                 ledger.set_aside(reason, faulty.sum(), example if reason == "bad date" else None)
                 good &= ~faulty
         fields = {"card": card, "wall": wall + _SHIFT, "instant": instant + _SHIFT}
