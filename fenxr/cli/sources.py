@@ -16,6 +16,7 @@ from fenxr.cli.options import Given
 from fenxr.labels.inputs import sparse_fill
 from fenxr.records import from_records
 from fenxr.store.opening import Kind, kind_of, open_variable
+from fenxr.store.urls import shown
 
 _NAMES = {
     "model": "a model",
@@ -54,22 +55,22 @@ class Data:
         for path, kind in zip(paths, kinds, strict=True):
             if kind != "records" and len(paths) > 1:
                 raise click.UsageError(
-                    f"{path!r} is {_NAMES[kind]}, which is read alone. Only records can be "
+                    f"{shown(path)!r} is {_NAMES[kind]}, which is read alone. Only records can be "
                     "several files."
                 )
-        kind = kinds[0]
+        kind, first = kinds[0], shown(paths[0])
         unused = {"records": arrays, "model": records | arrays}.get(kind, records)
         if unused:
             flag = in_flags(f"`{next(iter(unused))}`", click.get_current_context().command)
-            raise click.UsageError(f"{flag} does not apply to {_NAMES[kind]}, as {paths[0]!r} is.")
+            raise click.UsageError(f"{flag} does not apply to {_NAMES[kind]}, as {first!r} is.")
         if wanted and kind not in wanted:
             names = " or ".join(_NAMES[other] for other in wanted)
-            raise click.UsageError(f"{paths[0]!r} is {_NAMES[kind]}. Give {names}.")
+            raise click.UsageError(f"{first!r} is {_NAMES[kind]}. Give {names}.")
         return cls(paths, kind, records, arrays)
 
     def ingest(self, out: str, *, append: bool = False, overwrite: bool = False) -> xr.DataArray:
         source = self.paths[0] if len(self.paths) == 1 else list(self.paths)
-        say(f"Reading {source if len(self.paths) == 1 else f'{len(source)} files'}")
+        say(f"Reading {shown(self.paths[0]) if len(self.paths) == 1 else f'{len(source)} files'}")
         given: Given = {**self.records, "out": out, "append": append, "overwrite": overwrite}
         given.setdefault("sparse", "auto")
         try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal
@@ -12,11 +13,14 @@ import zarr
 from fenxr.store.flows import open_store
 from fenxr.store.models import VERSION_KEY
 from fenxr.store.target import PathLike, Target
+from fenxr.store.urls import is_web
 
 Kind = Literal["model", "zarr", "netcdf", "records"]
 
 #: xarray's engine for a file, by its first four bytes.
 _ENGINES = {b"\x89HDF": "h5netcdf", b"CDF\x01": "scipy", b"CDF\x02": "scipy"}
+_ARRAYS = (".zarr", ".nc", ".nc4", ".cdf", ".h5", ".hdf5")
+_RECORDS = re.compile(r"\.([ct]sv|txt|(nd|geo)?jsonl?|parquet|xlsx|omx|zip|gz|bz2|xz)$", re.I)
 _OTHERS = {
     "model": "a model, not flows. Open it with fenxr.load",
     "netcdf": "a netCDF file, not a store of flows. Open it with xarray.open_dataset",
@@ -27,10 +31,14 @@ _OTHERS = {
 def kind_of(path: PathLike) -> Kind:
     """Return what is at a path, by its content. What is no array is left to the record reader."""
     target = Target(path)
+    if _only_fetched(target):
+        return "records"
     if (url := target.locate()) is not None:
         with _reading(target, "a Zarr group"):
             group = zarr.open_group(target.zarr_store(url, read_only=True), mode="r")
             return "model" if VERSION_KEY in group.attrs else "zarr"
+    if is_web(target.name) and not target.name.rstrip("/").lower().endswith(_ARRAYS):
+        return "records"
     if not target.fs.exists(target.path):
         if any(mark in target.name for mark in "*?["):
             return "records"
@@ -47,6 +55,15 @@ def kind_of(path: PathLike) -> Kind:
             "data format, convert it with `nccopy -k nc4`."
         )
     return "records"
+
+
+def _only_fetched(target: Target) -> bool:
+    """Return whether a URL is left to the record reader unseen, since a look may cost a download."""
+    if target.local or target.name.rstrip("/").lower().endswith(_ARRAYS):
+        return False
+    if is_web(target.name) and ("?" in target.path or "*" in target.path):
+        return True
+    return bool(_RECORDS.search(target.name))
 
 
 def open_flows(path: PathLike) -> xr.DataArray:

@@ -10,10 +10,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import TypeVar
 
-import fsspec
 from fsspec.implementations.local import LocalFileSystem
 from zarr.abc.store import Store
 from zarr.storage import FsspecStore, LocalStore
+
+from fenxr.store.urls import file_system, shown
 
 PathLike = str | os.PathLike[str]
 T = TypeVar("T")
@@ -30,16 +31,14 @@ class Target:
     """The place of a store or a file. What fenxr keeps beside it has names no user would choose."""
 
     def __init__(self, url: PathLike) -> None:
-        self.name = os.fspath(url)
+        given = os.fspath(url)
+        self.name = shown(given)
         if not self.name:
             raise ValueError("The path is empty. Give the name of a file or a store.")
         if "://" not in self.name:
             self.fs, path = LocalFileSystem(), os.path.expanduser(self.name)
         else:
-            try:
-                self.fs, path = fsspec.url_to_fs(self.name, use_listings_cache=False)
-            except ImportError as error:
-                raise ImportError(f"{self.name!r} needs another package. {error}") from error
+            self.fs, path = file_system(given)
         self.local = isinstance(self.fs, LocalFileSystem)
         self.path = os.path.realpath(path) if self.local else path.rstrip("/")
         #: Where version 0.1 left the only whole store, if it was killed while replacing it.

@@ -11,6 +11,7 @@ import xarray as xr
 
 import fenxr
 from benchmarks.stress import stored_days, trips
+from fenxr.store.opening import kind_of
 from fenxr.store.target import Target
 from tests.faults.children import wait_until
 from tests.faults.stores import stored
@@ -131,3 +132,15 @@ def test_s3_itself_refuses_a_write_whose_condition_has_lapsed(s3_server, monkeyp
 def test_a_missing_bucket_is_refused_before_the_fit(s3_server):
     with pytest.raises(OSError, match=r"cannot be written.*bucket"):
         fit(planted(), checkpoint="s3://typo/fit.npz", callback=pytest.fail)
+
+
+def test_records_are_read_from_a_file_a_glob_or_a_folder(bucket):
+    filesystem, path = fsspec.url_to_fs(bucket)
+    for day in ("2024-03-04", "2024-03-05"):
+        filesystem.pipe_file(f"{path}/trips/{day}.csv", f"from,to,time\na,b,{day} 08:00\n".encode())
+    filesystem.pipe_file(f"{path}/trips/_SUCCESS", b"")
+    for end, trips in (("trips/2024-03-04.csv", 1), ("trips/*-0?.csv", 2), ("trips", 2)):
+        assert kind_of(f"{bucket}/{end}") == "records"
+        assert fenxr.from_records(f"{bucket}/{end}").sum() == trips
+    with pytest.raises(FileNotFoundError, match="No file matches"):
+        fenxr.from_records(f"{bucket}/absent.csv")

@@ -11,7 +11,10 @@ CELL_BYTES = 2**10
 COLUMNS = 50_000
 #: Excel can save a million empty rows.
 BLANK_LINES = 2**21
+LINES_A_ROW = 10
 LAYERS = 8
+#: Of objects inside objects in JSON.
+DEPTH = 32
 MEMBERS = 50_000
 #: Of an archive's list of members, and of a piece of a workbook that is parsed whole.
 PIECE_BYTES = 2**24
@@ -36,6 +39,12 @@ class PastLimit(ValueError):
 
 def size_text(size: int) -> str:
     return f"{size / 2**20:,.0f} MiB"
+
+
+def check_blank_lines(name: str, lines: int, rows: int) -> None:
+    if lines > BLANK_LINES + LINES_A_ROW * rows:
+        limit = f"{BLANK_LINES:,} lines, and {LINES_A_ROW} for each row"
+        raise PastLimit(name, "is nearly all blank lines", limit, "Remove them.")
 
 
 def check_cell(name: str, size: int) -> None:

@@ -1,4 +1,4 @@
-"""Delimited text. Arrow parses it, a block of whole lines at a time."""
+"""Text in columns. Arrow parses it, a block of whole lines at a time."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from collections import Counter
 from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from contextlib import closing
 from functools import cache, partial
-from itertools import islice
 from typing import IO
 
 import numpy as np
@@ -18,16 +17,14 @@ import pyarrow as pa
 import pyarrow.csv
 
 from fenxr.numerics.passes import Array
-from fenxr.records import names
 from fenxr.records.cells import matching, plain
-from fenxr.records.formats import bounds, encodings
+from fenxr.records.formats import bounds, dialects, encodings
 from fenxr.records.formats.bounds import PastLimit, size_text
 from fenxr.records.formats.table import BATCH_ROWS, Batch, Opener, Table
 
 BLOCK_BYTES = 2**24
 _HEAD_BYTES = 2**18
-_HEAD_ROWS = 200
-_LINES_A_ROW = 10
+_MAY_COMMENT = re.compile(rb"\n[ \t]*[#%]")
 # The most lines by which a block grows to reach the end of a quoted cell.
 _QUOTED_LINES = 1000
 _LINE_ENDS = "Check that it is a table, with one record on each line."
@@ -40,7 +37,7 @@ class Text(Table):
         self, name: str, opener: Opener, encoding: str | None, named: Collection[str]
     ) -> None:
         super().__init__(name)
-        self._open = opener
+        self._open, self._doubted = opener, False
         with opener() as file:
             start = file.read(4096)
         marked = encodings.marked(start)
@@ -50,15 +47,10 @@ class Text(Table):
             raise ValueError(f"{name} is not text. Save it as CSV, Parquet or xlsx.")
         with closing(self._blocks(_HEAD_BYTES, 0)) as blocks:
             head = next(blocks, b"").decode()
-        splits = {delimiter: _split(head, delimiter) for delimiter in ",;\t|"}
-        if max(len(row) for rows, _ in splits.values() for row in [[], *rows]) > bounds.COLUMNS:
-            raise PastLimit(name, "has too many columns", f"{bounds.COLUMNS:,}", _LINE_ENDS)
-        self._delimiter = max(splits, key=lambda d: _fitness(splits[d][0], named))
+        self._dialect, self.header, self.sample, self._skip = dialects.read_head(name, head, named)
+        self._delimiter = self._dialect.delimiter
         self.semicolons = self._delimiter == ";"
-        rows, ends = splits[self._delimiter]
-        self.header, first = names.find_header(rows, named)
-        self.sample = rows[first:]
-        self._skip = ends[first - 1] if first else 0
+        head = self._dialect.delimited(self._dialect.uncommented(head)[0])
         self._quotes_text = _quotes_text(head, self._skip, self._delimiter)
         # Some programs end every row but the header with a delimiter.
         widths = Counter(len(row) for row in self.sample if not any(row[len(self.header) :]))
@@ -67,6 +59,7 @@ class Text(Table):
     def batches(self, positions: Sequence[int]) -> Generator[Batch, None, None]:
         line, rows = self._skip + 1, 0
         for block in self._blocks(BLOCK_BYTES, self._skip):
+            block = self._bare(block, line)
             count = block.count(b"\n")
             whole = partial(self._cells, cache(partial(block.split, b"\n")), line)
             for batch in self._parse(block, positions, np.arange(line, line + count)):
@@ -74,12 +67,28 @@ class Text(Table):
                 rows += len(batch.rows) + len(batch.malformed)
                 yield batch
             line += count
-            if line > bounds.BLANK_LINES + _LINES_A_ROW * rows:
-                limit = f"{bounds.BLANK_LINES:,} lines, and {_LINES_A_ROW} for each row"
-                raise PastLimit(self.name, "is nearly all blank lines", limit, "Remove them.")
+            bounds.check_blank_lines(self.name, line, rows)
+
+    def _bare(self, block: bytes, first: int) -> bytes:
+        """Return the same lines with comments left empty, and one delimiter between cells."""
+        dialect = self._dialect
+        if (b"#" in block or b"%" in block) and _MAY_COMMENT.search(b"\n" + block):
+            text, comments = dialect.uncommented(block.decode())
+            block = text.encode()
+            if comments:
+                self.notes["lines that start with # or % taken as comments"] = None
+            for at, comment in [] if dialect.spaces or self._doubted else comments.items():
+                if dialect.is_row(comment) and len(dialect.cells(comment)) == self._width:
+                    self._doubted = True
+                    self.doubts[
+                        f"{self.place(first + at)} is taken as a comment, though it has the cells "
+                        f"of a row: {comment[:80]!r}. If it is one, put its first cell in quotes"
+                    ] = None
+                    break
+        return dialect.delimited(block.decode()).encode() if dialect.spaces else block
 
     def _cells(self, lines: Callable[[], list[bytes]], first: int, line: int) -> list[str]:
-        return next(iter(_split(lines()[line - first].decode(), self._delimiter)[0]), [])
+        return next(iter(dialects.split(lines()[line - first].decode(), self._delimiter)[0]), [])
 
     def _blocks(self, size: int, skip: int) -> Generator[bytes, None, None]:
         """Yield UTF-8 that ends with a line's end, outside quotes."""
@@ -230,31 +239,20 @@ class Text(Table):
         for line, text in uneven:
             if not text.strip(f" \t{self._delimiter}"):
                 continue
-            cells = next(iter(_split(text, self._delimiter)[0]), [text])
+            cells = next(iter(dialects.split(text, self._delimiter)[0]), [text])
             if not any(map(str.strip, cells)):
                 continue
             # A cell too many may be a name's own comma, which has pushed the others along.
             spare = cells[max(positions) + 1 :] if len(cells) > len(self.header) else []
-            if len(cells) > max(positions) and not any(map(str.strip, spare)):
+            # Between spaces an empty cell leaves no trace, so any may be the one that is missing.
+            fits = len(cells) > max(positions) and not self._dialect.spaces
+            if fits and not any(map(str.strip, spare)):
                 kept.append(cells)
                 lines.append(line)
             else:
                 malformed.append((line, text))
         columns = [pa.array([cells[at] for cells in kept], pa.string()) for at in positions]
         return Batch(columns, np.array(lines, int), malformed)
-
-
-def _split(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
-    """Return the first rows, and the line on which each ends."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows, ends = [], []
-    try:
-        for row in islice(reader, _HEAD_ROWS):
-            rows.append(row)
-            ends.append(reader.line_num)
-    except csv.Error:
-        pass  # the rows so far are sample enough, and the full read reports the line
-    return rows, ends
 
 
 def _quotes_text(head: str, skip: int, delimiter: str) -> bool:
@@ -266,11 +264,3 @@ def _quotes_text(head: str, skip: int, delimiter: str) -> bool:
     quoted = re.findall('"((?:[^"]|"")*)"', head[: 2**15])
     habit = any('"' not in text and not re.search(ends, text) for text in quoted)
     return habit and '"' in cells and words <= {"NA", "NaN", "Inf", "TRUE", "FALSE"}
-
-
-def _fitness(rows: list[list[str]], named: Collection[str]) -> tuple[int, int, int]:
-    """Rate a delimiter: by the names it brings out, then by how many rows it cuts alike."""
-    widths = Counter(len(row) for row in rows if len(row) >= 3)
-    width, count = widths.most_common(1)[0] if widths else (max(map(len, rows), default=0), 0)
-    known = max((names.known(row, named) for row in rows[:20] if len(row) >= 3), default=0)
-    return min(known, 3), count, width

@@ -19,7 +19,7 @@ from xml.etree.ElementTree import ParseError
 
 import pyarrow as pa
 
-from fenxr.records.formats import bounds, streams
+from fenxr.records.formats import bounds, foreign, streams
 from fenxr.records.formats.bounds import PastLimit, size_text
 from fenxr.records.formats.streams import Chunks
 from fenxr.records.formats.table import Opener
@@ -37,7 +37,8 @@ _UNREAD = {
     rb"(?s).{257}ustar(\0|  \0)": "tar",
 }
 _SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".parquet", ".parq", ".pq", ".xlsx", ".xlsm", ".zip"}
-_SUFFIXES |= {".omx"}
+_SUFFIXES |= {".omx", ".json", ".jsonl", ".ndjson", ".geojson"}
+_SUFFIXES |= {".edges", ".edgelist", ".log", ".dat"}
 _DAMAGE = (
     *(EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, pa.ArrowException, ParseError),
     *(NotImplementedError, OverflowError, UnicodeDecodeError),
@@ -78,17 +79,28 @@ def is_table(path: PurePath) -> bool:
     return path.suffix.lower() in _SUFFIXES
 
 
+def is_packed(start: bytes) -> bool:
+    return start.startswith(b"PK\3\4") or any(re.match(mark, start) for mark in _PACKINGS)
+
+
 def check_member(name: str, member: zipfile.ZipInfo) -> None:
     if member.flag_bits & 1 or member.compress_type not in streams.ZIP_METHODS:
         raise ValueError(f"{name} is locked, or packed in a rare way. Unpack it first.")
 
 
 class Scratch:
-    """One nameless temporary file, for packed files that are not read from start to end."""
+    """One nameless temporary file, for downloads and for packed files that need to seek."""
 
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(2**24)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
+
+    @contextmanager
+    def adding(self) -> Iterator[tuple[IO[bytes], Opener]]:
+        """Yield the file to write to, and what opens the new part once that is done."""
+        start = self._file.seek(0, os.SEEK_END)
+        yield self._file, lambda: streams.window(self._file, start, end - start)
+        end = self._file.tell()
 
     def keep(self, opener: Opener) -> Opener:
         start = end = self._file.seek(0, os.SEEK_END)
@@ -100,15 +112,17 @@ class Scratch:
 
 
 class Unpacker:
-    """Opens one file on disk. All that it holds, at any depth, shares one allowance."""
+    """Opens one file. All that it holds, at any depth, shares one allowance."""
 
-    def __init__(self, path: str, scratch: Scratch) -> None:
-        self._path, self._scratch = path, scratch
-        self._room = bounds.FREE_BYTES + bounds.RATIO * os.path.getsize(path)
+    def __init__(self, path: str, opener: Opener, size: int, scratch: Scratch) -> None:
+        self._path, self._open, self._scratch = path, opener, scratch
+        self._room = bounds.FREE_BYTES + bounds.RATIO * size
         self._members = 0
+        #: The files in its archives that are not tables by their names.
+        self.passed: list[str] = []
 
     def files(self, optional: bool) -> list[File]:
-        return self._files(self._path, lambda: open(self._path, "rb"), optional, 0)
+        return self._files(self._path, self._open, optional, 0)
 
     def _files(self, name: str, opener: Opener, optional: bool, depth: int) -> list[File]:
         """Open a file by what it starts with, whatever it is called."""
@@ -145,7 +159,12 @@ class Unpacker:
             raise PastLimit(self._path, "holds too many files", f"{bounds.MEMBERS:,}", _UNPACK)
         if any(member.filename == "xl/workbook.xml" for member in members):
             return [File(name, opener, "xlsx", optional)]
+        listed = [member.filename for member in members if not member.is_dir()]
         members = [m for m in members if not m.is_dir() and is_table(PurePath(m.filename))]
+        if not members:
+            self.passed += listed
+            if not optional:
+                foreign.check_archive(name, listed)
         self._spend(sum(member.file_size for member in members))
         files = []
         for member in members:
