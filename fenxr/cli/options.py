@@ -66,9 +66,7 @@ def _value(text: str) -> str | int:
 
 def _time(text: str) -> Any:
     columns = [_column(part.strip()) for part in text.split(",")]
-    if len(columns) > 2:
-        raise ValueError("give one column, or a date and an hour as in Date,Hour.")
-    return tuple(columns) if len(columns) == 2 else columns[0]
+    return tuple(columns) if len(columns) > 1 else columns[0]
 
 
 def _hours(text: str) -> tuple[str, str]:
@@ -161,7 +159,7 @@ records = group(
     "records",
     _option("--origin", "COLUMN", "The origin's column: a name, or a position from 0.", _end),
     _option("--destination", "COLUMN", "The destination's column.", _end),
-    _option("--time", "COLUMN[,COLUMN]", "The time's column, or a date's and an hour's.", _time),
+    _option("--time", "COLUMN[,COLUMN]", "The time's column, or its parts as Date,Hour.", _time),
     _option("--value", "COLUMN|none", "The counts or readings; none for one trip a row.", _value),
     _option("--freq", "LENGTH", "The length of a time slot, such as 30min."),
     click.option(
@@ -175,6 +173,8 @@ records = group(
     _option("--end", "DATE", "The last day to keep."),
     _option("--tz", "ZONE", "The time zone of the days, such as Europe/London."),
     click.option("--dayfirst/--monthfirst", default=None, help="How to read 03/04/2025."),
+    click.option("--yearfirst/--yearlast", default=None, help="How to read 25/04/03."),
+    _option("--clock", "UNIT", "What bare times count, such as hhmm, minutes or 30min-from-1."),
     _option("--nodes", "N|A,B|@FILE", "Keep the busiest N, these, or a file's lines.", _nodes),
     _option("--min-daily-mean", "NUMBER", "Drop the edges with less than this a day.", float),
     _option("--matrices", "NAME[,NAME]", "The sheets or OMX matrices, as in bus_*.", _names),

@@ -22,7 +22,6 @@ from fenxr.records.formats.table import Table
 from fenxr.records.grid import Grid, settle
 from fenxr.records.joining import joined_dense, joined_sparse
 from fenxr.records.options import Clock, Date, Options, Sparse
-from fenxr.records.order import DateOrder
 from fenxr.records.picking import Column
 from fenxr.records.places.request import Places
 from fenxr.records.reading import Reader
@@ -30,6 +29,7 @@ from fenxr.records.shapes.matrices import differs_by_name
 from fenxr.records.shapes.request import Request
 from fenxr.records.shapes.reshaping import reshape
 from fenxr.records.shapes.zoned import into_zones
+from fenxr.records.spelling import Spelling
 from fenxr.store.commit import Writer, writing
 from fenxr.store.flows import commit_flows, open_store
 from fenxr.store.pinning import open_pinned
@@ -55,6 +55,8 @@ def from_records(
     end: Date | None = None,
     tz: str | dt.tzinfo | None = None,
     dayfirst: bool | None = None,
+    yearfirst: bool | None = None,
+    clock: str | None = None,
     nodes: Iterable[Hashable] | int | None = None,
     min_daily_mean: float | None = None,
     matrices: str | Sequence[str] | None = None,
@@ -78,7 +80,8 @@ def from_records(
         CSV or TSV (also in .gz or .zip), Parquet or xlsx files; pandas or Dask DataFrames.
     origin, destination, time, value : str or int, optional
         Columns, by name or by position from 0. By default they are found by their usual names.
-        `time` may be a pair, a date and an hour. ``value=False`` makes every row one trip.
+        `time` may be several, such as a date and an hour, or a year, month, day, hour and minute.
+        ``value=False`` makes every row one trip.
     freq : str or timedelta, optional
         The length of a slot. By default an hour for counts, and for samples the longest that
         has every reading at a slot's start.
@@ -95,6 +98,12 @@ def from_records(
         The zone to which times with an offset are converted. Others are local already.
     dayfirst : bool, optional
         Whether 03/04/2024 is in April. Needed only where the other dates do not show it.
+    yearfirst : bool, optional
+        Whether 24/03/18 is in 2024. Needed only where the other dates do not show it.
+    clock : str, optional
+        What a time of day that is a bare number counts: "hours", "minutes", "seconds", "days",
+        "hhmm", "hhmmss", "hh.mm", or slots of a length such as "30min". Add "-from-1" where the
+        first is 1. Needed only where the whole column does not show it.
     nodes : list or int, optional
         The nodes to keep, or how many of the busiest.
     min_daily_mean : float, optional
@@ -177,6 +186,7 @@ def from_records(
         raise ValueError("`append` needs a store to add to. Name it with `out`.")
     columns = {"origin": origin, "destination": destination, "time": time, "value": value}
     spelling: Given = {"dayfirst": dayfirst, "encoding": encoding, "decimal": decimal}
+    spelling |= {"yearfirst": yearfirst, "clock": clock}
     length = max_trip if max_trip is None else str(max_trip)
     spelling |= {"matrices": matrices, "taps": taps, "max_trip": length}
     where = {"zones": zones, "zone_label": zone_label, "stations": stations}
@@ -221,7 +231,8 @@ def _load(
     tables, left_out, log = reshape(sources.tables(source), request, reading)
     sources.skipped += left_out
     chosen, skipped = _first_that_fits(into_zones(tables, places), wanted)
-    order = DateOrder(chosen, spelling.get("dayfirst"), usual.get("dayfirst"))
+    known_step = options.step if earlier is not None or "freq" in given else None
+    order = Spelling(chosen, spelling, usual, known_step)
     with tempfile.SpooledTemporaryFile(spill.MEMORY_BYTES) as file:
         reader = Reader(
             options, spill.Spill(file), order, reading.get("decimal"), stored, sparse or False
@@ -239,7 +250,7 @@ def _load(
             if grid.sizes is None:
                 return building.in_memory(grid, attrs)
             return building.sparse(grid, grid.sizes, attrs).in_memory()
-        reading |= _said({"dayfirst": (log.order if log else order).shared})
+        reading = (log.order if log else order).remembered(reading)
         reading |= {"value": False} if columns.get("value") is False else {}
         attrs |= writable({"reading": reading} if reading else {})
         if earlier is not None:

@@ -29,8 +29,6 @@ class Wanted:
     @classmethod
     def of(cls, origin: Any, destination: Any, time: Any, value: Any, counts: bool) -> Wanted:
         times = tuple(time) if isinstance(time, tuple | list) else () if time is None else (time,)
-        if len(times) > 2:
-            raise ValueError(f"`time` is one column, or a date and an hour, not {time!r}.")
         if value is False and not counts:
             raise ValueError("Samples need a column of readings. Name it with `value`.")
         for column in (origin, destination, *times, None if value is False else value):
@@ -63,7 +61,7 @@ class Columns:
         return {
             "origin": table.title(self.origin),
             "destination": table.title(self.destination),
-            "time": times if len(times) == 2 else times[0],
+            "time": times if len(times) > 1 else times[0],
             "value": None if self.value is None else table.title(self.value),
         }
 

@@ -6,7 +6,6 @@ import logging
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
-from functools import partial
 
 import numpy as np
 
@@ -22,8 +21,8 @@ from fenxr.records.limits import check_size
 from fenxr.records.names import key
 from fenxr.records.nodes import Nodes
 from fenxr.records.options import DAY, Options, Sparse
-from fenxr.records.order import DateOrder
 from fenxr.records.shifts import Shifts
+from fenxr.records.spelling import Spelling
 from fenxr.records.spill import Spill
 from fenxr.records.spreadsheet_ids import is_decimal
 from fenxr.records.times import BAD, Times
@@ -38,7 +37,7 @@ class Reader:
         self,
         options: Options,
         spill: Spill,
-        order: DateOrder,
+        order: Spelling,
         decimal: str | None,
         stored: bool,
         sparse: Sparse,
@@ -68,6 +67,9 @@ class Reader:
     def read(self, chosen: list[tuple[Table, Columns]]) -> list[tuple[Table, Columns]]:
         """Read the tables, and return those that count."""
         counted = [pair for pair in chosen if self._read_once(*pair, alone=len(chosen) == 1)]
+        if self.order.revised():
+            self._start(self.nodes.numbered)
+            return self.read(chosen)
         # The first rows may have misjudged whether a label such as NA is a place.
         if self.nodes.numbered not in (None, numbered := self.nodes.look_numbered()):
             self._start(numbered)
@@ -97,7 +99,8 @@ class Reader:
     def _good_rows(
         self, table: Table, columns: Columns, ledger: Ledger
     ) -> Iterator[tuple[Array, dict[str, Array]]]:
-        values, batches = Values(self._decimal, table.semicolons), table.batches(columns.positions)
+        values = Values(self._decimal, table.semicolons, self.options.counts, table.unit == "row")
+        batches = table.batches(columns.positions)
         shifts = Shifts(table, columns.positions)
         with reporting_damage(table.name), closing(batches):
             for batch in batches:
@@ -130,7 +133,8 @@ class Reader:
         shifted = shifts.among(batch, self._meet(table, batch, known, origin, destination))
         ledger.set_aside("shifted cells", shifted.sum(), shifts.example)
         times = batch.columns[2 : 2 + len(columns.time)]
-        wall = self.times.parse(times, partial(self.order.dayfirst, table))
+        wall = self.times.read(times, self.order.form(table))
+        self.order.watch(times, wall)
         fields = {"origin": origin, "destination": destination}
         faults = {"blank station": (origin < 0) | (destination < 0), "bad date": wall == BAD}
         if columns.value is not None:

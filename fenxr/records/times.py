@@ -4,33 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from fenxr.numerics.passes import Array
-from fenxr.records.cells import distinct, floats, groups, is_number, matching, trimmed
-from fenxr.records.dates import readings
+from fenxr.records import clock_numbers, clocks, digits
+from fenxr.records.cells import distinct, floats, is_number, matching, trimmed
+from fenxr.records.dates import ORDERS, readings
 from fenxr.records.options import DAY, HOUR, SECOND
+from fenxr.records.time_parts import date_column
 
-#: Stands for a time that could not be read. Adding two of them does not overflow.
-BAD = -(2**61)
+#: Stands for a time that could not be read. Adding a few of them does not overflow.
+BAD = -(2**60)
 # xarray may hold days as nanoseconds, which reach 292 years from 1970.
 _REACH = 106_000 * DAY
-_EXCEL_1970 = 25_569
+# These do not overlap, and a spreadsheet that was edited by hand may mix them.
+_MIXED = ("YYYYMMDD", digits.SERIAL, digits.UNIX)
 
-_NUMBER = r"^\d+([.,]\d+)?$"
-_PARTS = (
-    r"(?i)^(?P<date>.*?)(?:(?:[T_]|,? +(?:at )?)"
-    r"(?P<clock>\d\d?(?:[:h]\d\d.*|\.\d\d(?:\.\d\d)?| ?[ap]\.?m\.?)|\d{6}Z?))?$"
-)
-_CLOCK = (
-    r"(?i)^(?P<hour>\d\d?)(?:h|[:.h]?(?P<minute>[0-5]\d)(?:[:.]?(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
-    r" *(?:(?P<half>[ap])\.?m\.?)? *(?P<utc>Z|UTC|GMT)?"
-    r"(?:(?P<sign>[-+])(?P<hours>[01]\d):?(?P<minutes>[0-5]\d)?)?$"
-)
+
+class Form(NamedTuple):
+    """How a table spells its times. Each question is asked only if some cell needs it."""
+
+    #: What each column holds, from `time_parts.parts`.
+    parts: tuple[str, ...]
+    #: One of `digits.FORMS` for the dates that are numbers (True), or of `ORDERS` for the others.
+    dates: Callable[[bool], str]
+    #: What bare clocks count, given some: their distinct texts and numbers, and each row's place.
+    clock: Callable[[pa.Array, Array, Array], str]
 
 
 class Times:
@@ -41,26 +44,54 @@ class Times:
         self.notes: dict[str, None] = {}
         self._offsets: set[float] = set()
 
-    def parse(self, columns: list[pa.Array], dayfirst: Callable[[], bool]) -> Array:
-        """Return the times of one column, or of a date and an hour, with `BAD` for no time.
+    def parse(self, columns: list[pa.Array], how: Callable[[], Form | bool]) -> Array:
+        """Like `read`. A small table that is given whole need only say if its day comes first."""
+        if isinstance(form := how(), Form):
+            return self.read(columns, form)
 
-        `dayfirst` is asked only if some date needs it.
-        """
-        wall, offset = self._stamps(columns[0], dayfirst)
-        if len(columns) == 2:
-            clock, zone = _hours(columns[1])
+        def clock(texts: pa.Array, numbers: Array, where: Array) -> str:
+            seen = clock_numbers.Seen()
+            seen.add(texts, numbers, where)
+            found, likely = clock_numbers.candidates(seen, None, None)
+            if likely and (len(found) == 1 or "hours" in found):
+                return "hours" if "hours" in found else found[0]
+            raise ValueError(f"{seen.numbers()[-1]:g} is no clear time of day. Write it as 08:30.")
+
+        def dates(numeric: bool) -> str:
+            return _MIXED[0] if numeric else ORDERS[bool(form)]
+
+        return self.read(columns, Form(("date", "clock")[: len(columns)], dates, clock))
+
+    def read(self, columns: list[pa.Array], form: Form) -> Array:
+        """Return the times, with `BAD` for no time."""
+        parts = dict(zip(form.parts, columns, strict=True))
+        wall, offset = self._stamps(date_column(parts), form, "clock" not in parts)
+        clock = None
+        if "clock" in parts:
+            clock, zone = _clocks(parts["clock"], form, alone=True)
+            offset = zone if offset is None else offset
+            for part, unit in (("minute", 60 * SECOND), ("second", SECOND)):
+                if part in parts:
+                    # A clock that has its minutes already takes none from beside it.
+                    more = np.where(clock % (60 * unit), 0, _sixtieths(parts[part], unit))
+                    clock = clock + more
             # A date that has its own time of day is more exact than an hour beside it.
             wall = np.where(wall % DAY == 0, wall + clock, wall)
-            offset = zone if offset is None else offset
+        if "half" in parts:
+            half, time = clocks.halves(parts["half"]), wall % DAY
+            shift = np.where(
+                time < 13 * HOUR, half * 12 * HOUR - time // (12 * HOUR) * 12 * HOUR, 0
+            )
+            wall = wall + _whole(shift)
         good = np.abs(wall) < _REACH
         if offset is not None:
             wall = self._local(wall, np.where(good, offset, np.nan))
         return np.where(good, wall, BAD)
 
-    def _stamps(self, column: pa.Array, dayfirst: Callable[[], bool]) -> tuple[Array, Array | None]:
+    def _stamps(self, column: pa.Array, form: Form, whole: bool) -> tuple[Array, Array | None]:
         """Return the times as written, and their offsets from UTC if any has one."""
         if is_number(column):
-            return self._numbers(floats(column))
+            return _numbers(floats(column), form)
         if pa.types.is_timestamp(column.type) and column.type.tz:
             utc = _micros(column)
             wall = _in_zone(utc, self.tz or column.to_pandas().dt.tz)
@@ -72,36 +103,24 @@ class Times:
         with suppress(pa.ArrowInvalid):
             column[:100].cast(pa.timestamp("us"))  # a cast is slow to fail, so try a few first
             return _micros(column.cast(pa.timestamp("us"))), None
-        dates, which, clocks = split(column)
-        both = np.array([readings(text) for text in dates.to_pylist()])
-        differ = not np.array_equal(both[:, 0], both[:, 1], equal_nan=True)
-        days = both[:, int(differ and dayfirst())]
-        clock, offset = _clocks(clocks, empty=0)
-        wall = _whole(days, DAY)[which] + clock
-        if (numeric := matching(dates, _NUMBER) & np.isnan(days)).any():
-            numbers = floats(pc.replace_substring(pc.if_else(numeric, dates, ""), ",", "."))
-            stamps, zone = self._numbers(numbers[which])
-            wall = np.where(numeric[which], stamps + clock, wall)
+        dates, which, times = clocks.split(column)
+        numbers = clocks.bare(dates)
+        numeric, days = ~np.isnan(numbers), np.full(len(dates), np.nan)
+        if not numeric.all():
+            each = np.array([readings(text) for text in dates.filter(~numeric).to_pylist()])
+            differ = not np.array_equal(each, each[:, [0, 0, 0]], equal_nan=True)
+            days[~numeric] = each[:, ORDERS.index(form.dates(False)) if differ else 0]
+        if not whole:
+            form = form._replace(clock=lambda _, found, __: _by_length(found))
+        clock, offset = _clocks(times, form, alone=False)
+        wall = _whole(days * DAY)
+        if numeric.any():
+            stamps, zone = _numbers(numbers, form)
+            wall = np.where(numeric, stamps, wall)
             if zone is not None:
+                zone = zone[which]
                 offset = zone if offset is None else np.where(numeric[which], zone, offset)
-        return wall, offset
-
-    def _numbers(self, numbers: Array) -> tuple[Array, Array | None]:
-        """Read Unix times, spreadsheets' serial days and 20240331, whose ranges do not meet."""
-        wall = np.full(len(numbers), BAD)
-        for unit in (SECOND, 1000, 1, 1e-3):
-            unix = (numbers * unit > 3e8 * SECOND) & (numbers * unit < 4.2e9 * SECOND)
-            wall[unix] = np.rint(numbers[unix] * unit)
-        offset = np.where(wall != BAD, 0.0, np.nan) if (wall != BAD).any() else None
-        if offset is not None:
-            self.notes["numbers read as Unix times"] = None
-        if (serial := (numbers > 20_000) & (numbers < 80_000)).any():
-            wall[serial] = np.rint((numbers[serial] - _EXCEL_1970) * 86_400) * SECOND
-            self.notes["numbers read as spreadsheet dates"] = None
-        if (compact := (numbers > 19e6) & (numbers < 22e6)).any():
-            values, where = np.unique(numbers[compact], return_inverse=True)
-            wall[compact] = _whole(np.array([readings(f"{v:.0f}")[0] for v in values]), DAY)[where]
-        return wall, offset
+        return wall[which] + clock, offset
 
     def _local(self, wall: Array, offset: Array) -> Array:
         aware = ~np.isnan(offset)
@@ -109,7 +128,7 @@ class Times:
             return wall
         if self.tz:
             self.notes[f"times in {self.tz}"] = None
-            return np.where(aware, _in_zone(wall - _whole(offset, 1), self.tz), wall)
+            return np.where(aware, _in_zone(wall - _whole(offset), self.tz), wall)
         self._offsets |= {np.nanmin(offset), np.nanmax(offset)}
         low, high = min(self._offsets) / HOUR, max(self._offsets) / HOUR
         # Summer time moves a place's offset by an hour. More than that is several clocks.
@@ -122,60 +141,44 @@ class Times:
         return wall
 
 
-def split(column: pa.Array) -> tuple[pa.Array, Array, pa.Array]:
-    """Return the distinct dates of a text column, each row's place in them, and its clock."""
-    column = trimmed(column)
-    # Most files have a date, a space and a clock, and a split is far quicker than a pattern.
-    if matching(column, r"^[\d/.-]{6,10} \d\d?:").all():
-        halves = pc.split_pattern(column, " ", max_splits=1)
-        dates, clocks = pc.list_element(halves, 0), pc.list_element(halves, 1)
-    else:
-        values, where = distinct(column)
-        parts = groups(values, _PARTS)
-        dates, clocks = parts["date"].take(where), parts["clock"].take(where)
-    return *distinct(dates), clocks
+def _numbers(numbers: Array, form: Form) -> tuple[Array, Array | None]:
+    chosen = form.dates(True)
+    wall = digits.read(numbers, chosen)
+    unix = ~np.isnan(wall) & (chosen == digits.UNIX)
+    for other in _MIXED if chosen in _MIXED else ():
+        if other != chosen and (left := np.isnan(wall) & ~np.isnan(numbers)).any():
+            # A slip in YYYYMMDDHH is no Unix time in the 2030s.
+            slip = (other == digits.UNIX) & (numbers[left] > 1.9e9) & (numbers[left] < 2.2e9)
+            wall[left] = np.where(slip, np.nan, digits.read(numbers[left], other))
+            unix |= left & ~np.isnan(wall) & (other == digits.UNIX)
+    return _whole(wall), np.where(unix, 0.0, np.nan) if unix.any() else None
 
 
-def _clocks(column: pa.Array, empty: int) -> tuple[Array, Array | None]:
+def _clocks(column: pa.Array, form: Form, alone: bool) -> tuple[Array, Array | None]:
     """Return the times since midnight, and the offsets from UTC if any clock has one."""
-    values, where = distinct(column)
-    parts = groups(values, _CLOCK)
-    hour, minute, second, hours, minutes = (
-        floats(pc.replace_substring(parts[name], ",", "."))
-        for name in ("hour", "minute", "second", "hours", "minutes")
-    )
-    halved = np.where(hour <= 12, hour % 12 + 12 * matching(parts["half"], "[pP]"), np.nan)
-    hour = np.where(matching(parts["half"], "."), halved, hour)
-    # Timetables go on counting past midnight: 25:10.
-    hour = np.where(hour < 48, hour, np.nan)
-    seconds = 3600 * hour + 60 * np.nan_to_num(minute) + np.nan_to_num(second)
-    clock = np.where(matching(values, "^$"), empty, _whole(seconds + 1e-9, SECOND, np.floor))
-    offset = (hours + np.nan_to_num(minutes) / 60) * np.where(matching(parts["sign"], "-"), -1, 1)
-    offset = np.where(np.isnan(offset) & matching(parts["utc"], "."), 0, offset) * HOUR
-    return clock[where], None if np.isnan(offset).all() else offset[where]
-
-
-def _hours(column: pa.Array) -> tuple[Array, Array | None]:
-    """Read the second of two time columns: 7, '07:30', '7 AM', '07:00-08:00' or a duration."""
     if pa.types.is_duration(column.type):
         micros = column.cast(pa.duration("us"), safe=False).cast(pa.int64())
         return micros.fill_null(BAD).to_numpy(), None
-    if pa.types.is_timestamp(column.type):
-        column = pc.local_timestamp(column).cast(pa.time64("us"), safe=False)
+    texts, where = clocks.spelled(column, alone)
+    clock, offset = clocks.read(texts)
+    if not np.isnan(numbers := clocks.bare(texts)).all():
+        counted = clock_numbers.read(numbers, form.clock(texts, numbers, where))
+        clock = np.where(np.isnan(numbers), clock, counted)
+    if not alone:
+        clock = np.where(matching(texts, "^$"), 0, clock)
+    return _whole(clock)[where], None if np.isnan(offset).all() else offset[where]
+
+
+def _by_length(numbers: Array) -> str:
+    """Read the digits after a date that has a column of clocks beside it, and so are mostly 0."""
+    top = np.nanmax(numbers)
+    return "hh.mm" if top < 48 else "hhmm" if top < 4800 else "hhmmss"
+
+
+def _sixtieths(column: pa.Array, unit: int) -> Array:
     values, where = distinct(column)
-    texts = trimmed(values.cast(pa.string()))
-    if matching(texts, r"(?i)^$|^\d(\.\d+)?e\+\d+$").all():
-        texts = pa.array(floats(texts)).cast(pa.string())
-    # "07:00-08:00" is a range, and "07:00:00-08:00" is a time with an offset.
-    span = r"(?i)^(\d\d?(?::\d\d)?(?: ?[ap]m)?) *(?:[-\x{2013}]|to) *\d\d?(?::\d\d)?(?: ?[ap]m)?$"
-    texts = pc.replace_substring_regex(texts, span, r"\1")
-    texts = pc.replace_substring_regex(texts, r"^[\d/.-]{8,10}[ T]|^(\d\d?)[.,]0+$", r"\1")
-    # 730 is 07:30, while 7.5 may be 07:30 or 07:50.
-    texts = pc.replace_substring_regex(texts, r"^(\d{3})$", r"0\1")
-    if is_number(values):
-        texts = pc.if_else(matching(texts, r"\."), "", texts)
-    clock, offset = _clocks(texts, empty=BAD)
-    return clock[where], None if offset is None else offset[where]
+    numbers = clocks.bare(trimmed(values.cast(pa.string())))
+    return _whole(np.where(numbers < 60, numbers, np.nan) * unit)[where]
 
 
 def _micros(column: pa.Array) -> Array:
@@ -183,8 +186,8 @@ def _micros(column: pa.Array) -> Array:
     return stamps.cast(pa.int64()).fill_null(BAD).to_numpy()
 
 
-def _whole(values: Array, unit: int, rounding: np.ufunc = np.rint) -> Array:
-    return np.where(np.isnan(values), BAD, rounding(values * unit)).astype(np.int64)
+def _whole(values: Array) -> Array:
+    return np.where(np.isnan(values), BAD, np.rint(values)).astype(np.int64)
 
 
 def _in_zone(utc: Array, zone: object) -> Array:
