@@ -58,7 +58,7 @@ def kind_of(path: PathLike) -> Kind:
 
 
 def _only_fetched(target: Target) -> bool:
-    """Return whether a URL is left to the record reader unseen, since a look may cost a download."""
+    """Return whether a URL goes to the record reader unseen, as a look may cost a download."""
     if target.local or target.name.rstrip("/").lower().endswith(_ARRAYS):
         return False
     if is_web(target.name) and ("?" in target.path or "*" in target.path):

@@ -139,8 +139,8 @@ def test_records_are_read_from_a_file_a_glob_or_a_folder(bucket):
     for day in ("2024-03-04", "2024-03-05"):
         filesystem.pipe_file(f"{path}/trips/{day}.csv", f"from,to,time\na,b,{day} 08:00\n".encode())
     filesystem.pipe_file(f"{path}/trips/_SUCCESS", b"")
-    for end, trips in (("trips/2024-03-04.csv", 1), ("trips/*-0?.csv", 2), ("trips", 2)):
+    for end, total in (("trips/2024-03-04.csv", 1), ("trips/*-0?.csv", 2), ("trips", 2)):
         assert kind_of(f"{bucket}/{end}") == "records"
-        assert fenxr.from_records(f"{bucket}/{end}").sum() == trips
+        assert fenxr.from_records(f"{bucket}/{end}").sum() == total
     with pytest.raises(FileNotFoundError, match="No file matches"):
         fenxr.from_records(f"{bucket}/absent.csv")

@@ -53,7 +53,7 @@ class Cursor:
         """Stop before each value of an array, for the caller to take it."""
         return self._each("[", "]")
 
-    def keys(self) -> Iterator[str]:
+    def members(self) -> Iterator[str]:
         """Stop before each value of an object, for the caller to take it."""
         for _ in self._each("{", "}"):
             if self.peek() != '"':

@@ -103,7 +103,7 @@ class Document:
             for number, _ in enumerate(cursor.items(), 1):
                 yield path, number, cursor.value()
             return
-        for key in cursor.keys():
+        for key in cursor.members():
             # An object under a key such as "17" is a record, in an object that stands for a list.
             if cursor.peek() == "[" or (cursor.peek() == "{" and not _is_label(key)):
                 yield from self._walk(cursor, (*path, key[: bounds.CELL_BYTES]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import traceback
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -77,8 +78,15 @@ def matrices(name: str, opener: Opener) -> list[Table]:
 def _opened(opener: Opener) -> Iterator[Any]:
     import h5py
 
-    with opener() as file, h5py.File(file, "r") as opened:
-        yield opened
+    try:
+        with opener() as file, h5py.File(file, "r") as opened:
+            yield opened
+    except (KeyError, RuntimeError, TypeError, ValueError) as error:
+        # h5py reports damage in any of these, and the reader knows it as an OSError.
+        *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").startswith("fenxr"):
+            raise
+        raise OSError(str(error)) from error
 
 
 def _arrays(name: str, file: Any, group: str, ndim: int) -> dict[str, Any]:

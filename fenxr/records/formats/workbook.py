@@ -42,7 +42,7 @@ class Sheet(Table):
                 for number, row in rows
                 if row and any(cell is not None and as_text(cell).strip() for cell in row)
             )
-            while part := _quietly(filled, BATCH_ROWS // 8):
+            while part := _quietly(self.name, filled, BATCH_ROWS // 8):
                 numbers, cells, full = zip(*part, strict=True)
                 # Cells share their text until Arrow copies it.
                 bounds.check_cell(self.name, max(len(cell) for row in cells for cell in row))
@@ -53,7 +53,7 @@ class Sheet(Table):
 
 def sheets(name: str, opener: Opener, named: Collection[str]) -> list[Table]:
     with _workbook(name, opener) as book:
-        heads = {sheet.title: _quietly(_rows(name, sheet), 200) for sheet in book.worksheets}
+        heads = {sheet.title: _quietly(name, _rows(name, sheet), 200) for sheet in book.worksheets}
     return [
         Sheet(name, opener, title, [list(map(_start, row)) for row in head], named)
         for title, head in heads.items()
@@ -104,15 +104,8 @@ def _workbook(name: str, opener: Opener) -> Iterator[Any]:
     with opener() as file:
         reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
         reader.archive = _Parts(name, file)
-        try:
-            with ignoring(module="openpyxl"):
-                reader.read()
-        except KeyError as error:
-            raise zipfile.BadZipFile(*error.args) from error
-        except ValueError as error:
-            # openpyxl wraps the cause in a message that does not name it.
-            cause = error.__cause__ or error
-            raise (cause if name in str(cause) else zipfile.BadZipFile(cause)) from None
+        with _openpyxl(name):
+            reader.read()
         with closing(reader.wb):
             yield reader.wb
 
@@ -126,7 +119,19 @@ def _rows(name: str, sheet: Any) -> Iterator[tuple[Any, ...]]:
         raise PastLimit(name, "declares too many rows", f"{bounds.SHEET_ROWS:,}", _AS_CSV)
 
 
-def _quietly(rows: Iterator[Any], count: int) -> list[Any]:
-    """Take rows without openpyxl's remarks on styles and extensions."""
-    with ignoring(module="openpyxl"):
+def _quietly(name: str, rows: Iterator[Any], count: int) -> list[Any]:
+    with _openpyxl(name):
         return list(islice(rows, count))
+
+
+@contextmanager
+def _openpyxl(name: str) -> Iterator[None]:
+    """Hush its remarks on styles and extensions, and take its many kinds of error as damage."""
+    try:
+        with ignoring(module="openpyxl"):
+            yield
+    except (LookupError, TypeError, AttributeError, ValueError) as error:
+        # openpyxl wraps the cause in a message that does not name it.
+        cause = error.__cause__ or error
+        ours = isinstance(cause, ValueError) and name in str(cause)
+        raise (cause if ours else zipfile.BadZipFile(cause)) from None
