@@ -59,9 +59,9 @@ def lost(flows: xr.DataArray) -> Rows:
 
 
 def cost(flows: xr.DataArray) -> Rows:
-    """CPU time of a day's `update` and `forecast(7)`, over two weeks; busiest areas, hourly."""
+    """CPU time of a day's `update` and `forecast(7)`, over two weeks; hourly."""
     yield "days fitted", "median ms", "mean ms", "ratio of medians", "ratio of means"
-    flows, first = busiest(flows), len(flows) - 2 * WEEK
+    first = len(flows) - 2 * WEEK
     models = {days: fit(flows[max(first - days, 0) : first]) for days in (61, first)}
     seconds: dict[int, list[float]] = {days: [] for days in models}
     # The models take turns, so that a change in the machine's load falls on both.

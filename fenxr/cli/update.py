@@ -28,6 +28,7 @@ from fenxr.store.commit import writing
 @click.argument("paths", metavar="DATA...", nargs=-1, required=True)
 @click.option("--out", metavar="MODEL", help="Write the new model here, and keep the old one.")
 @options.covariates
+@options.outages
 @options.overwrite
 @options.as_json
 @options.running
@@ -38,6 +39,7 @@ def update(
     paths: tuple[str, ...],
     out: str | None,
     covariates: str | None,
+    outages: str | None,
     overwrite: bool,
     as_json: bool,
     running: Given,
@@ -53,7 +55,7 @@ def update(
     in_place = is_same(out, model_path)
     Data.of([model_path], {}, {}, "model")
     data = Data.of(paths, records, arrays, "records", "zarr", "netcdf")
-    keep_apart("MODEL" if in_place else "--out", out, [*paths, covariates])
+    keep_apart("MODEL" if in_place else "--out", out, [*paths, covariates, outages])
     if not in_place:
         keep_apart("--out", out, [model_path])
     # Held from load to save, or an update that ended in between would be lost.
@@ -62,7 +64,7 @@ def update(
         told = conditions.covariates(covariates, layout_of(old))
         with opened_for(old, data, place, growing=True) as flows:
             if (new := _unseen(old, flows)) is not None:
-                model = old.update(new, covariates=told)
+                model = old.update(new, covariates=told, outages=outages)
         if new is not None or not in_place:
             save_held(model, writer)
     days, nodes = len(seen_days(model)) - len(seen_days(old)), layout_of(model).nodes

@@ -1,4 +1,4 @@
-"""Which odd days, nodes and edges are owed to an outage."""
+"""Outages in days that a model is shown, and the trips that they account for."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from fenxr.families.fitted import Fitted
 from fenxr.findings.fitted_flows import node_sums
 from fenxr.numerics.calendar import Calendar
 from fenxr.numerics.passes import Array, Data, Pieces, Span, each
-from fenxr.outages.search import search
+from fenxr.outages.search import Outage, search
 from fenxr.outages.traffic import Traffic, count_traffic
 
 # Fewer days than this cannot tell by themselves what a slot should have had.
@@ -25,14 +25,31 @@ def traffic_of(run: Data, days: slice, sparse: bool) -> Traffic:
 def lost_trips(fitted: Fitted, traffic: Traffic, calendar: Calendar) -> Array:
     """Return each (day, node)'s trips in outages. The last node is the whole network."""
     count, nodes, slots, _ = traffic.trips.shape
-    if count < _ENOUGH_DAYS:
-        traffic, calendar = _with_fitted_days(fitted, traffic, calendar)
-    lost, numbers = np.zeros((len(calendar.numbers), nodes + 1)), calendar.numbers
-    moments = numbers[:, None] * slots + np.arange(slots)
-    for outage in search(traffic, numbers, calendar.kinds >= 5, calendar.is_holiday):
+    lost, moments = (
+        np.zeros((count, nodes + 1)),
+        calendar.numbers[:, None] * slots + np.arange(slots),
+    )
+    for outage in outages_in(fitted, traffic, calendar):
         inside = (moments >= moments[outage.first]) & (moments <= moments[outage.last])
         lost[:, outage.node] += outage.expected * inside.sum(axis=1) / inside.sum()
-    return lost[:count]
+    return lost
+
+
+def outages_in(fitted: Fitted, traffic: Traffic, calendar: Calendar) -> list[Outage]:
+    """Return the outages of some days, which if few are searched beside the model's own."""
+    own, slots = calendar.numbers, traffic.trips.shape[2]
+    if len(own) < _ENOUGH_DAYS:
+        traffic, calendar = _with_fitted_days(fitted, traffic, calendar)
+    numbers, found = calendar.numbers, []
+    for outage in search(traffic, numbers, calendar.kinds >= 5, calendar.is_holiday):
+        low, high = numbers[outage.first[0]], numbers[outage.last[0]]
+        if len(days := np.flatnonzero((own >= low) & (own <= high))):
+            # It may run on into the model's days, which are not asked about.
+            first, last = days[own[days].argmin()], days[own[days].argmax()]
+            start = outage.first[1] if own[first] == low else 0
+            stop = outage.last[1] if own[last] == high else slots - 1
+            found.append(outage._replace(first=(first, start), last=(last, stop)))
+    return found
 
 
 def _with_fitted_days(

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fenxr.execution.scheduling import many_passes
 from fenxr.execution.sparse import view
 from fenxr.families.fitted import Fitted
 from fenxr.findings import fitted_flows, structure
@@ -181,9 +182,10 @@ class Findings:
         days = Days.observed(fit, self._layout, flows, yardstick.past, covariates)
         layout, data = days.layout, view(days.tiles, fit.model.sparse)
         calendar = _with_covariates(days, covariates, bool(only_unexplained))
-        if days.past is not None:
-            yardstick = yardstick.hearing(data, calendar)
-        rows = find_anomalies(yardstick, data, calendar, by, limit)
+        with many_passes():
+            if days.past is not None:
+                yardstick = yardstick.hearing(data, calendar)
+            rows = find_anomalies(yardstick, data, calendar, by, limit)
         score, day, unit, observed, expected, reason = rows.T
         origin, destination = np.divmod(unit.astype(int), len(layout.nodes))
         columns: dict[str, dict[Hashable, Array]] = {

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fenxr.execution.scheduling import many_passes
 from fenxr.families.fitted import Fitted
 from fenxr.labels import later
 from fenxr.labels.axes import day_numbers, is_dated, some
@@ -19,6 +20,7 @@ from fenxr.labels.layout import Layout
 from fenxr.model.arguments import share
 from fenxr.model.bands import bands
 from fenxr.model.days import Days
+from fenxr.model.outages import Outages
 from fenxr.model.updating import in_time, updated
 from fenxr.numerics.calendar import Calendar
 from fenxr.numerics.checks import whole_number
@@ -54,7 +56,8 @@ class Forecasts:
         3
         """
         layout, calendar = self._ahead(days, covariates)
-        return Days.of_scores(self._fitted, layout, self._past.expect(calendar)).fitted()
+        with many_passes():
+            return Days.of_scores(self._fitted, layout, self._past.expect(calendar)).fitted()
 
     def forecast_interval(
         self,
@@ -78,9 +81,12 @@ class Forecasts:
             As for `forecast`.
         """
         layout, calendar = self._ahead(days, covariates)
-        return bands(self._fitted, self._past, layout, calendar, share(level), over)
+        with many_passes():
+            return bands(self._fitted, self._past, layout, calendar, share(level), over)
 
-    def update(self, flows: xr.DataArray, *, covariates: Covariates = None) -> Self:
+    def update(
+        self, flows: xr.DataArray, *, covariates: Covariates = None, outages: Outages = None
+    ) -> Self:
         """Return a model that has also seen these days. This one stays as it is.
 
         Only the new days are read. They may bring new nodes, and may leave days out.
@@ -91,8 +97,11 @@ class Forecasts:
             Days that the model has not seen.
         covariates : pandas.DataFrame or xarray.Dataset, optional
             Their values on those days, if the model was fitted with any.
+        outages : pandas.DataFrame, path of a CSV file, or "auto", optional
+            More spans that are unobserved, as for `fit`. "auto" holds the new days against the
+            model's last.
         """
-        return type(self)(*updated(self._in_time, self._layout, flows, covariates))
+        return type(self)(*updated(self._in_time, self._layout, flows, covariates, outages))
 
     def effects(self) -> pd.DataFrame:
         """Return what each weekday, holiday and covariate does to a day's total, as of late.

@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from fenxr.execution.scheduling import many_passes
+from fenxr.families.fitted import Fitted, Rhythm
+from fenxr.findings.blame import outages_in
 from fenxr.labels import spans
 from fenxr.labels.conditions import Conditions, Holidays
 from fenxr.labels.inputs import as_given
 from fenxr.labels.layout import Layout
+from fenxr.numerics.calendar import Calendar
 from fenxr.numerics.census import Census
-from fenxr.numerics.passes import Array
-from fenxr.outages.search import search
+from fenxr.numerics.passes import Array, Data
+from fenxr.outages.expectation import TRICKLE
+from fenxr.outages.search import Outage, search
 from fenxr.outages.traffic import Traffic, count_traffic
+from fenxr.timeline.past import leading_part, slot_totals
 
 Outages: TypeAlias = pd.DataFrame | str | os.PathLike | None
 
@@ -68,12 +73,27 @@ def find_outages(
 def found_in(flows: xr.DataArray, layout: Layout, holidays: Array) -> pd.DataFrame:
     with many_passes():
         traffic = count_traffic(as_given(flows, layout))
-    return _table(traffic, layout, holidays)
+    return _listed(_search(traffic, layout, holidays), layout)
 
 
 def with_outages(flows: xr.DataArray, layout: Layout, given: Outages, holidays: Array) -> Layout:
     """Return the layout in which a fit's `outages` are unobserved."""
-    if given is None:
+    return _with(layout, given, lambda: found_in(flows, layout, holidays))
+
+
+def with_later_outages(
+    fit: Fitted, flows: xr.DataArray, layout: Layout, calendar: Calendar, given: Outages
+) -> Layout:
+    """The same for the days of an update."""
+
+    def find() -> pd.DataFrame:
+        return _listed(outages_in(fit, count_traffic(as_given(flows, layout)), calendar), layout)
+
+    return _with(layout, given, find)
+
+
+def _with(layout: Layout, given: Outages, find: Callable[[], pd.DataFrame]) -> Layout:
+    if given is None or (isinstance(given, pd.DataFrame) and given.empty):
         return layout
     if not layout.names_its_days:
         raise ValueError(
@@ -81,11 +101,14 @@ def with_outages(flows: xr.DataArray, layout: Layout, given: Outages, holidays: 
             "whole numbers. Give it those with `assign_coords`."
         )
     if isinstance(given, str) and given == "auto":
-        table = found_in(flows, layout, holidays)
+        table = find()
     else:
         table = spans.checked(given, layout.days, layout.nodes)
         if misgiving := spans.misgiving(table, layout.days, layout.times):
-            warnings.warn(misgiving, stacklevel=3)
+            warnings.warn(misgiving, stacklevel=4)
+    if len(table) and layout.outages is not None:
+        table = pd.concat([layout.outages, table], ignore_index=True).drop_duplicates()
+        table = table.sort_values("start", kind="stable", ignore_index=True)
     return replace(layout, outages=table) if len(table) else layout
 
 
@@ -102,29 +125,52 @@ def warn_of_outages(census: Census, layout: Layout, holidays: Array) -> None:
     if census.minimum < 0 or census.total < least or len(census.seen_days) < 2:
         return
     slots = Traffic(*(x[:, None, :, None] for x in (census.slot_volumes, census.slots)))
-    network: list[Any] = [
-        row for row in _table(slots, layout, holidays).itertuples() if row.node is None
-    ]
+    # A weekend day that has no like may have shorter hours than the other.
+    kinds = layout.kinds[census.seen_days]
+    judged = (layout.kinds < 5) | (np.bincount(kinds, minlength=7)[layout.kinds] > 1)
+    found = [x for x in _search(slots, layout, holidays) if x.node < 0 and judged[x.first[0]]]
     entries = census.origins + census.destinations
     # A day that was seen in part may have been seen only at night.
     entries = entries * (entries >= 0.8 * entries.max(axis=0))
     days = Traffic(*(x[..., None, None] for x in (census.volumes, entries)))
-    nodes = [row for row in _table(days, layout, holidays).itertuples() if row.node is not None]
-    if large := [row for row in network + nodes if row.expected >= least]:
-        worst = max(large, key=lambda row: row.expected)
-        where = "the whole network" if worst.node is None else f"the node {worst.node!r}"
-        when = worst.start if worst.node is None else str(worst.start).rpartition(" ")[0]
+    _warn(found + [x for x in _search(days, layout, holidays) if x.node >= 0], least, layout)
+
+
+def warn_of_later_outages(
+    fit: Fitted, data: Data, census: Census, layout: Layout, calendar: Calendar
+) -> None:
+    """The same for an update. Its days are read again only if a node or a slot looks dead."""
+    if census.minimum < 0 or not cast(Rhythm, fit.rhythm).unit or not len(fit.seen_days):
+        return
+    last = fit.seen_days[-7:]
+    slots = slot_totals(leading_part(fit.tucker.core)[last], fit.tucker.frame).min(axis=0)
+    means = np.nan_to_num(fit.activity[last]).min(axis=0)
+    nodes = means * (census.origins + census.destinations)
+    least = max(_LARGE_SHARE * slots.sum(), _LARGE_TRIPS)
+    pairs = (census.slot_volumes, slots * (census.slots > 0)), (census.volumes, nodes)
+    if any(((due * (found <= TRICKLE * due)).sum(axis=1) >= least).any() for found, due in pairs):
+        _warn(outages_in(fit, count_traffic(data), calendar), least, layout)
+
+
+def _warn(found: list[Outage], least: float, layout: Layout) -> None:
+    if large := [outage for outage in found if outage.expected >= least]:
+        node, start, _, expected = _listed([max(large, key=lambda x: x.expected)], layout).iloc[0]
+        where = "the whole network" if node is None else f"the node {node!r}"
+        when = start if node is None else str(start).rpartition(" ")[0]
         warnings.warn(
             f"The flows seem to have {len(large)} large outage{'s' * (len(large) > 1)}, which the "
             f"fit learns as low demand: from {when}, {where} has almost none of about "
-            f"{worst.expected:,.0f} trips. Pass outages='auto' to treat outages as unobserved, or "
+            f"{expected:,.0f} trips. Pass outages='auto' to treat outages as unobserved, or "
             "list them with `fenxr.find_outages`.",
-            stacklevel=3,
+            stacklevel=4,
         )
 
 
-def _table(traffic: Traffic, layout: Layout, holidays: Array) -> pd.DataFrame:
-    found = search(traffic, layout.numbers, layout.kinds >= 5, holidays)
+def _search(traffic: Traffic, layout: Layout, holidays: Array) -> list[Outage]:
+    return search(traffic, layout.numbers, layout.kinds >= 5, holidays)
+
+
+def _listed(found: list[Outage], layout: Layout) -> pd.DataFrame:
     starts, ends = spans.slot_edges(layout.days, layout.times)
     labels = [*layout.nodes, None]
     return spans.as_table(

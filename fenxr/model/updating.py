@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -16,8 +17,10 @@ from fenxr.labels.axes import day_numbers, some
 from fenxr.labels.conditions import Conditions, Covariates
 from fenxr.labels.inputs import absent_edges, as_given
 from fenxr.labels.layout import Layout
+from fenxr.model.outages import Outages, warn_of_later_outages, with_later_outages
 from fenxr.numerics.census import take_census
 from fenxr.numerics.gaps import hide_absent
+from fenxr.numerics.growing import extended
 from fenxr.numerics.passes import Array, Pieces, each, per_row, zip_each
 from fenxr.numerics.tensor import Tucker, on_nodes
 from fenxr.timeline.guidance import score_in_time
@@ -35,7 +38,7 @@ def in_time(fit: Fitted, layout: Layout) -> Fitted:
 
 
 def updated(
-    fit: Fitted, old: Layout, flows: xr.DataArray, covariates: Covariates
+    fit: Fitted, old: Layout, flows: xr.DataArray, covariates: Covariates, outages: Outages
 ) -> tuple[Fitted, Layout]:
     fit, layout = in_time(fit, old), later.with_nodes_of(old, flows)
     given = Layout.of(flows, None, layout)
@@ -53,8 +56,12 @@ def updated(
         fit = _on_nodes(fit, old.nodes.get_indexer(layout.nodes), absent_edges(None, given))
     model, ages = fit.model, np.count_nonzero(np.nan_to_num(fit.activity), axis=0)
     with many_passes():
+        given = with_later_outages(fit, flows, given, calendar, outages)
+        layout = replace(layout, outages=given.outages)
         data = _without(view(as_given(flows, given), model.sparse), model.absent)
         census = take_census(data, may_be_empty=True)[0]
+        if outages is None:
+            warn_of_later_outages(fit, data, census, given, calendar)
         # Nodes of which nothing is known would only mislead the day's scores.
         known = _without(data, ~np.outer(ages > 0, ages > 0) & ages.any())
         args = None, model, past_of(fit), calendar, False, fit.tucker.frame
@@ -76,10 +83,9 @@ def updated(
     nodes = fit.tucker.nodes * ~opened[:, None]
     # A day that the model had as unobserved gives way to the new one.
     kept = ~np.isin(old.numbers, numbers)
-    rows = slice(None) if kept.all() else kept
 
     def followed(ours: Array, theirs: Array) -> Array:
-        return np.concatenate([ours[rows], theirs], dtype=ours.dtype, casting="unsafe")
+        return extended(ours if kept.all() else ours[kept], theirs)
 
     fit = fit._replace(
         model=model,
@@ -89,7 +95,9 @@ def updated(
         activity=followed(fit.activity, census.node_means),
         calendar=(calendar := zip_each(followed, fit.calendar, calendar)),
     )
-    return with_rhythm(fit, calendar) if is_stale(fit) else fit, later.joined(layout, kept, new)
+    with many_passes():
+        fit = with_rhythm(fit, calendar) if is_stale(fit) else fit
+    return fit, later.joined(layout, kept, new)
 
 
 def _without(data: Tiles, edges: Array) -> Tiles:

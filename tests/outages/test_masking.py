@@ -152,3 +152,16 @@ def test_the_picture_marks_the_node_and_day(model):
     assert [label.get_text() for label in ax.get_yticklabels()] == ["whole network", "s2"]
     assert ax.collections[0].get_offsets().tolist() == [[9, 1]]
     assert ax.collections[0].get_array().tolist() == [4 / 24]
+
+
+@pytest.mark.parametrize("dead", [np.s_[:, :, :, 8:12], np.s_[:, 2]], ids=["network", "node"])
+def test_an_update_warns_of_an_outage_or_treats_it_as_a_gap(network, model, dead):
+    day = network(15, 4, 8, seed=1)[14:].astype(float)
+    gappy = day.copy()
+    gappy[dead] = gappy.transpose("day", "destination", "origin", "time")[dead] = np.nan
+    with pytest.warns(UserWarning, match="1 large outage.*2025-03-17"):
+        model.update(gappy.fillna(0))
+    found = model.update(gappy.fillna(0), outages="auto")
+    assert len(found.outages) == len(model.outages) + 1
+    xr.testing.assert_allclose(found.forecast(1), model.update(gappy).forecast(1), atol=0.05)
+    assert len(model.update(day, outages="auto").outages) == len(model.outages)

@@ -1,7 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import fenxr
+
+NONE = pd.DataFrame(columns=["node", "start", "end"])
 
 
 @pytest.fixture(scope="module")
@@ -10,7 +13,7 @@ def city():
 
 
 def fit(flows):
-    return fenxr.fit(flows, 2, 2, smoothing=0.1, plain=True, absent="diagonal")
+    return fenxr.fit(flows, 2, 2, smoothing=0.1, plain=True, absent="diagonal", outages=NONE)
 
 
 @pytest.fixture(scope="module")

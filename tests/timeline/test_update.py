@@ -119,3 +119,12 @@ def test_a_wild_count_is_named():
 def test_longer_slots_do_not_pass_for_the_models_own():
     with pytest.warns(UserWarning, match="4 of the model's 8 slots"):
         model(told=False).update(flows()[[SEEN]].coarsen(time=2, coord_func="min").sum())
+
+
+def test_two_updates_of_one_model_leave_each_other_alone():
+    shared = model(told=False).update(flows()[[SEEN]])
+    first = shared.update(flows()[[SEEN + 1]])
+    before = first.core.copy(deep=True)
+    second = shared.update(flows()[[SEEN + 1]] * 2)
+    xr.testing.assert_identical(first.core, before)
+    assert not np.allclose(second.core[-1], before[-1])
