@@ -10,7 +10,7 @@ import numpy as np
 from fenxr.families.fitted import Fitted
 from fenxr.families.protocol import Scores
 from fenxr.findings.openings import find_changes
-from fenxr.numerics.calendar import Calendar
+from fenxr.numerics.calendar import LIKENESSES, WEEKDAY, Calendar
 from fenxr.numerics.passes import Array, Data, Pieces, each, zip_each
 from fenxr.timeline.guidance import score_in_time
 from fenxr.timeline.learning import past_of
@@ -20,6 +20,8 @@ from fenxr.timeline.past import BATCH, Past, leading_part
 _FOLDS = 9
 # The days on which the same nodes were open are enough to go by if they can tell the weekdays.
 _WEEK = 7
+# In fewer weeks than this, two quiet Fridays may be two holidays, and are no habit yet.
+_HABIT = 4
 # A node is not judged if days on which it was in another state have this share of the say.
 _TAINTED = 0.05
 
@@ -48,7 +50,9 @@ class Yardstick:
         changes = [
             (node, numbers[day], opens) for node, day, opens in find_changes(fitted, numbers)
         ]
-        return cls(fitted, past_of(fitted), informed, np.array(changes, int).reshape(-1, 3).T)
+        past = past_of(fitted)
+        past = _sceptical(past) if len(past.rows) < _HABIT * _WEEK else past
+        return cls(fitted, past, informed, np.array(changes, int).reshape(-1, 3).T)
 
     def hearing(self, data: Data, calendar: Calendar) -> Yardstick:
         """Return one that also goes by the new days in `data`, which takes a pass to score them."""
@@ -59,7 +63,8 @@ class Yardstick:
         (scores, _, cores), coverage, _ = each(Pieces.join, data.by_day(score_in_time, *args))
         ours = fit.calendar, fit.scores, leading_part(fit.tucker.core), fit.coverage.mean(axis=1)
         days = map(_joined, ours, (calendar, scores, leading_part(cores), coverage * new))
-        return replace(self, past=Past.of(fit.model, past.rhythm, past.frame, *days))
+        heard = Past.of(fit.model, past.rhythm, past.frame, *days)
+        return replace(self, past=replace(heard, workdays_alike=past.workdays_alike))
 
     def usual(self, days: Calendar) -> Usual:
         """Return what is usual on some days, each without its own observations.
@@ -103,6 +108,13 @@ class Yardstick:
         whole = blend.level_doubt if past.rhythm.unit else blend.shape_doubt
         tainted = np.abs(blend.weights @ differs[others][window]) > _TAINTED
         return past.mixed(window, blend, days), tainted, np.column_stack([whole, blend.shape_doubt])
+
+
+def _sceptical(past: Past) -> Past:
+    """Return a short past whose level has not learned to expect its own odd days."""
+    variances, drift = past.rhythm.variances.copy(), slice(WEEKDAY + 1, len(LIKENESSES))
+    variances[0, drift] = np.array(list(LIKENESSES.values()))[drift] * variances[0, -1]
+    return replace(past, rhythm=past.rhythm._replace(variances=variances), workdays_alike=True)
 
 
 def _joined(*parts: Any) -> Any:

@@ -32,7 +32,7 @@ LIKENESSES = {
     "near this holiday": 0.3,
 }
 COVARIATE = 0.3
-TREND, SEASON = map(list(LIKENESSES).index, ("trend", "season"))
+WEEKDAY, TREND, SEASON = map(list(LIKENESSES).index, ("weekday", "trend", "season"))
 #: The likenesses of days at the same distance from the same holiday.
 OCCASIONS = slice(len(LIKENESSES) - 2, len(LIKENESSES))
 

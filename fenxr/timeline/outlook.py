@@ -22,6 +22,8 @@ _COURSES = 48
 # With no past forecast to go by, a day may be off by this share of itself.
 _IGNORANCE = 0.3
 _ENOUGH = 4
+# Around a holiday, errors start as so many times the usual, as if so many days had shown it.
+_FESTIVE, _FESTIVE_DAYS = 1.5, 28
 
 
 class Outlook(NamedTuple):
@@ -45,7 +47,7 @@ def outlook(past: Past, wanted: Calendar) -> Outlook:
     origins = np.unique(np.linspace(first, last, _COURSES).round().astype(int)).clip(
         1, len(window) - 1
     )
-    shape, shapes, missed = past.model.scaled(scores, 1 / own.levels), [], []
+    shape, shapes, missed, targets = past.model.scaled(scores, 1 / own.levels), [], [], []
     for origin in origins:
         days = np.searchsorted(numbers, numbers[origin - 1] + ahead).clip(origin, len(window) - 1)
         then = stretch.foresee(np.full(count, origin), days)
@@ -53,15 +55,32 @@ def outlook(past: Past, wanted: Calendar) -> Outlook:
         errors = past.shapes(window, errors * (own.shape_doubt / then.shape_doubt)[:, None])
         shapes.append(zip_each(np.add, shape, errors))
         missed.append((stretch.logs[days] - np.log(then.levels)) / then.level_doubt)
+        targets.append(window[days])
+    festive = past.sketches.calendar.holidays[np.array(targets)] != 0
+    wider = _festive_excess(np.array(missed), festive, len(np.unique(np.array(targets)[festive])))
+    errors = np.array(missed) / wider**festive
     # Errors come in spells, so a few months hold few that are independent, and the regression was
     # tuned on them. They may widen its own doubt, which more months went into, but not narrow it.
     spells = max((last - first) / 14, 4)
-    least = scipy.special.stdtrit(spells, 0.95) / (np.quantile(np.abs(missed), 0.9, axis=0) + 1e-9)
-    logs = (np.array(missed) * least.clip(1, 3) * own.level_doubt).clip(-2, 2)
+    least = scipy.special.stdtrit(spells, 0.95) / (np.quantile(np.abs(errors), 0.9, axis=0) + 1e-9)
+    doubt = least.clip(1, 3) * own.level_doubt * wider ** (wanted.holidays != 0)
+    logs = (errors * doubt).clip(-2, 2)
     courses = [
         past.model.scaled(x, own.levels * np.exp(log)) for x, log in zip(shapes, logs, strict=True)
     ]
     return Outlook(scores, zip_each(lambda *parts: np.stack(parts, axis=1), *courses))
+
+
+def _festive_excess(missed: Array, festive: Array, days: int) -> float:
+    """Return how many times further off forecasts are around holidays, of which so many `days`.
+
+    The regression discounts the holidays that it missed, so its own doubt leaves this out.
+    """
+    if not days or festive.all():
+        return _FESTIVE
+    found = np.mean(missed[festive] ** 2) / max(np.mean(missed[~festive] ** 2), 1e-12)
+    pooled = (days * found + _FESTIVE_DAYS * _FESTIVE**2) / (days + _FESTIVE_DAYS)
+    return float(np.sqrt(pooled).clip(1, 2 * _FESTIVE))
 
 
 def spread(deviations: Array, level: float) -> Array:

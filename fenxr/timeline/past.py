@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import reduce
 
 import numpy as np
 
 from fenxr.families.fitted import Rhythm
 from fenxr.families.protocol import Model, Scores
 from fenxr.numerics.calendar import Calendar
-from fenxr.numerics.passes import Array, each, zip_each
+from fenxr.numerics.passes import Array, add, each, zip_each
 from fenxr.numerics.tensor import Frame
 from fenxr.timeline.stretch import Blend, Sketches, Stretch
 
@@ -20,6 +21,7 @@ _SKETCH = np.s_[:, :12, :12, :8]
 _NEAREST, _OTHER_YEARS, _A_YEAR = 112, 2, 56
 #: Days are expected in batches of fixed places in the calendar, which share a regression.
 BATCH = 32
+_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Past:
     sketches: Sketches
     scores: Scores
     rows: Array
+    #: Whether all workdays are taken to have one level.
+    workdays_alike: bool = False
     _stretches: dict[int, tuple[Array, Stretch]] = field(default_factory=dict, compare=False)
 
     @classmethod
@@ -105,7 +109,9 @@ class Past:
     def stretch(self, wanted: Calendar, around: Array | None = None) -> tuple[Array, Stretch]:
         window = self.window(wanted.numbers if around is None else around)
         known = each(lambda values: values[window], self.sketches)
-        return window, Stretch(known, wanted, self.rhythm.sunday, self.rhythm.variances)
+        return window, Stretch(
+            known, wanted, self.rhythm.sunday, self.rhythm.variances, self.workdays_alike
+        )
 
     def expect(self, wanted: Calendar) -> Scores:
         """Return the scores to expect on some days, each without its own observations."""
@@ -132,8 +138,16 @@ class Past:
 
     def shapes(self, window: Array, weights: Array) -> Scores:
         """Return weighted means of some known days' scores, each at a level of 1."""
-        even = self.model.scaled(self.scores_of(window), 1 / self.sketches.levels[window])
-        return each(lambda values: np.tensordot(weights.astype(values.dtype), values, 1), even)
+
+        def part(days: slice) -> Scores:
+            own = window[days]
+            even = self.model.scaled(self.scores_of(own), 1 / self.sketches.levels[own])
+            return each(lambda x: np.tensordot(weights[..., days].astype(x.dtype), x, 1), even)
+
+        # A few days at a time stay in the processor's cache.
+        return reduce(
+            add, (part(slice(at, at + _AT_ONCE)) for at in range(0, len(window), _AT_ONCE))
+        )
 
     def mixed(self, window: Array, blend: Blend, days: Calendar) -> Scores:
         scores = self.model.scaled(self.shapes(window, blend.weights), blend.levels)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fenxr.numerics.calendar import SEASON, TREND, YEAR, Calendar
+from fenxr.numerics.calendar import SEASON, TREND, WEEKDAY, YEAR, Calendar
 from fenxr.numerics.day_process import Process, Series
 from fenxr.numerics.passes import Array
 
@@ -43,7 +43,12 @@ class Stretch:
     """Known days in ascending order, and then the `wanted` ones."""
 
     def __init__(
-        self, known: Sketches, wanted: Calendar, sunday: float, variances: Iterable[Array] = ()
+        self,
+        known: Sketches,
+        wanted: Calendar,
+        sunday: float,
+        variances: Iterable[Array] = (),
+        workdays_alike: bool = False,
     ) -> None:
         self._variances = variances
         self.logs = np.log(known.levels)
@@ -62,6 +67,10 @@ class Stretch:
             alike[SEASON] = alike[TREND]
         self.series = [Series(alike, (self.logs - self.logs.mean())[:, None], doubt, days.numbers)]
         self.series += [Series(alike, components[:, group], doubt * quiet) for group in _GROUPS]
+        if workdays_alike:
+            pooled, work = alike.copy(), days.kinds < 5
+            pooled[WEEKDAY][np.ix_(work, work)] = 1
+            self.series[0] = self.series[0]._replace(likenesses=pooled)
         if not self.logs.any():
             # Where flows have no level, a step shows in the leading component.
             self.series[1] = self.series[1]._replace(numbers=days.numbers)
