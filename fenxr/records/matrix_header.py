@@ -64,9 +64,20 @@ def matrix_header(rows: Sequence[Sequence[str]]) -> tuple[list[str], int] | None
 
     An empty corner takes the nearest text above it, which may say what the rows are.
     """
+    wary = False
     for at, row in enumerate(rows[:_TITLES]):
         top, body = [cell.strip() for cell in row], rows[at + 1 :]
         if sum(map(bool, top)) < 2 or not body:
+            continue
+        # Below a row that may be the header, only the same labels on both sides show a matrix.
+        if wary and (
+            top[0]
+            or _counting(top[1:])
+            or {*top[1:-1]} - {r[0].strip() for r in body if r}
+            or len(top) < 3
+        ):
+            continue
+        if wary and len({r[0] for r in body if r}) < sum(bool(r and r[0]) for r in body):
             continue
         # R leaves out the corner.
         if all(top) and len(body[0]) == len(top) + 1 and shared([r[0] for r in body if r], top):
@@ -75,8 +86,7 @@ def matrix_header(rows: Sequence[Sequence[str]]) -> tuple[list[str], int] | None
             above = (r[side].strip() for r in rows[:at][::-1] if side < len(r))
             top[side] = top[side] or next(filter(None, above), "")
             return top, at + 1
-        if sum(map(bool, top)) > 2 and 2 * sum(map(bool, top)) > len(body[0]) and all(top[:3]):
-            return None  # a full row is no title
+        wary |= sum(map(bool, top)) > max(2, len(body[0]) / 2) and all(top[:3])
     return None
 
 

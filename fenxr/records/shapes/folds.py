@@ -28,11 +28,30 @@ def fold_of(table: Table, wanted: Wanted) -> Fold | None:
     if wanted.value is not None or not table.sample or not any(table.header):
         return None
     origin, destination = (_end(table, wanted, role) for role in ends.ROLES)
+    pair = _unnamed_ends(table) if origin is None and destination is None else None
+    if pair and (fold := _by_time(table, wanted, *pair)):
+        first, second = map(table.title, pair)
+        table.doubts[
+            f"The columns {first!r} and {second!r} are taken as origin and destination in that "
+            "order. Pass `origin` and `destination` to say which is which"
+        ] = None
+        return fold
     if origin is not None and destination is not None and origin != destination:
         if _is_square(table) and wanted.destination is None:
             return _matrix(table, wanted, None, None)  # with nodes such as "O" and "D"
         return _by_time(table, wanted, origin, destination)
     return None if wanted.destination is not None else _matrix(table, wanted, origin, destination)
+
+
+def _unnamed_ends(table: Table) -> tuple[int, int] | None:
+    """Return the two columns of words before those of amounts, if they share their labels."""
+    worded = [
+        at
+        for at in range(min(len(table.header), 6))
+        if not holds_amounts(table.cells(at)) and not names.holds_dates(table.cells(at))
+    ]
+    paired = len(worded) == 2 and shared(*map(table.cells, worded))
+    return (worded[0], worded[1]) if paired else None
 
 
 def _is_square(table: Table) -> bool:
@@ -141,8 +160,19 @@ def _matrix(
         side = side_of(["", *header[1:]], table.sample)
         # With a word in the corner and other labels along the top, it may be any table.
         if side is not None and header[side] and not _is_corner(header[side]):
-            return None
+            side = None
     if side is None:
+        square = len(header) == len(table.sample) + 1 > 2
+        if (
+            square
+            and not times
+            and not table.optional
+            and holds_amounts([*header, *table.sample[0]])
+        ):
+            raise ValueError(
+                f"{table.name} looks like a matrix without labels. Add a first row of "
+                "destinations and a first column of origins."
+            )
         return None
     labels = {*map(bare, table.cells(side))}
     times = tuple(at for at in times if bare(header[at]) not in labels and at != side)
@@ -152,15 +182,14 @@ def _matrix(
         for at in free
         if bare(header[at]) in labels
         or is_total(header[at])
-        or (holds_amounts(table.cells(at)) and not meaning(header[at]).only(*_NO_NODE))
-        or (holds_amounts(table.cells(at)) and len(header[at]) == 1)
+        or (holds_amounts(table.cells(at)) and _may_be_node(header[at]))
     ]
     top = [header[at] for at in spread]
     if len(spread) < 2 or not holds_amounts([c for at in spread[:30] for c in table.cells(at)]):
         return None
     if not overlap:
         timed = [name for name in top if not name.isdecimal() and any(column_moment(name))]
-        known = [name for name in top if meaning(name).has(*names.NOT_PLACES)]
+        known = [name for name in top if name[2:] and meaning(name).has(*names.NOT_PLACES)]
         if timed or len(spread) < len(free) or 2 * len(known) >= len(top):
             return None
     if not overlap and times:
@@ -174,10 +203,13 @@ def _matrix(
             "each file or sheet, with one column for each destination."
         )
     down, across = ends.ROLES
-    if wanted.origin is None and _side_is_destination(header[side]):
+    # pandas puts the columns' name in the corner, and that of the rows below it.
+    below = [cell for cell in table.sample[0] if cell.strip()]
+    corner = below[0] if len(below) == 1 and names.is_end(below[0]) else header[side]
+    if wanted.origin is None and _side_is_destination(corner):
         down, across = across, down
         table.doubts[
-            f"The rows of {table.name} are taken as destinations, as {header[side]!r} says. If "
+            f"The rows of {table.name} are taken as destinations, as {corner!r} says. If "
             f"they are origins, pass origin={side}"
         ] = None
     table.notes[f"matrices with {down}s down the side, and each cell counted as a row"] = None
@@ -202,13 +234,23 @@ def _labelled_side(table: Table, times: tuple[int, ...]) -> int | None:
     return None
 
 
+def _may_be_node(name: str) -> bool:
+    return len(name) == 1 or not meaning(name).only(*_NO_NODE)
+
+
 def _is_corner(name: str) -> bool:
     said = meaning(name)
-    return said.has("start", "end") or said.only("place", "id", "name") or names.key(name) == "od"
+    split = "\\" in name or "/" in name
+    return (
+        split
+        or said.has("start", "end")
+        or said.only("place", "id", "name")
+        or names.key(name) == "od"
+    )
 
 
 def _side_is_destination(corner: str) -> bool:
     """Return whether a corner, such as "To / From", names the destinations first."""
-    first = re.split(r"[\\/|]", corner)[0].strip()
+    first = re.split(r"[\\/|]", corner)[0].strip().removesuffix("s")
     said = meaning(first)
     return len(first) > 1 and names.is_end(first) and said.has("end") and not said.has("start")

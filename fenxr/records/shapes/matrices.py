@@ -10,6 +10,7 @@ from typing import Any
 
 from fenxr.records.formats.table import Table
 from fenxr.records.names import known
+from fenxr.records.options import SECOND
 from fenxr.records.shapes.folds import fold_of, has_clock, is_dated
 from fenxr.records.shapes.margins import Margins
 from fenxr.records.shapes.moments import Moment, clock_text, minutes_of, moment_of, parts_of
@@ -42,6 +43,8 @@ def unfold(
         if not table.optional or (len(undated) == len(moments) and not others):
             raise _undated(table, folds[table])
         del moments[table]
+    for table in moments:
+        _past_midnight(folds[table], request.day_start // (60 * SECOND))
     _date(moments, folds, patterns)
     made = {table: Unfolded(table, folds[table], request) for table in moments}
     margins = Margins([table for table in made.values() if table.fold.side])
@@ -57,6 +60,14 @@ def unfold(
     return [
         made.get(table, table) for table in tables if table in made or table not in folds
     ], skipped
+
+
+def _past_midnight(fold: Fold, day_start: int) -> None:
+    """Keep the columns of a service day, such as 22, 23, 0 and 1, together on that day."""
+    if "time" in fold.labels and "date" not in fold.labels:
+        starts = [60 * int(text[:2]) + int(text[3:]) for text in fold.labels["time"]]
+        if starts[0] >= day_start:
+            fold.labels["time"] = [clock_text(at + 24 * 60 * (at < day_start)) for at in starts]
 
 
 def _is_total(margins: Margins, table: Unfolded, nodes: frozenset[str], label: str) -> bool:

@@ -32,7 +32,7 @@ _DATES = [
 ]
 _ONE = (
     r"(?P<hour{0}>\d\d?)(?:(?:[:.h]|时|時|시 ?)?(?P<minute{0}>[0-5]\d)(?:[:.]?[0-5]\d)?)?"
-    r" ?(?:(?P<half{0}>[ap])\.?m(?![a-z])\.?|(?P<mark{0}>h(?![a-z])|点|點))?"
+    r" ?(?:(?P<half{0}>[ap])\.?m(?![a-z])\.?|(?P<mark{0}>h(?![a-z])|[点點时時시]))?"
 )
 _CLOCK = re.compile(
     rf"(?<!\d){_ONE.format(1)}"
@@ -40,7 +40,7 @@ _CLOCK = re.compile(
 )
 # Words for "o'clock" and "matrix", which leave a number beside them a time.
 _FILLERS = re.compile(
-    r"(?<![^\W\d_])(?:h|hs|hh|hrs|t|z|u|uhr|kl|klo|godz|ore|ч|o.?clock|[時时]台?|시대?|点"
+    r"(?<![^\W\d_])(?:h|hs|hh|hrs|t|z|u|uhr|kl|klo|godz|ore|ч|o.?clock|[時时]?台|[時时点]|시?대|시"
     r"|od|matri[xz]|matrice|mat|mtx)(?![^\W\d_])"
 )
 _SUFFIXES = re.compile(r"(?:\.[a-z][a-z0-9]{1,6})+$")

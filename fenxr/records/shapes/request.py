@@ -16,6 +16,7 @@ class Request:
     wanted: Wanted
     decimal: str | None
     tz: str | None
+    day_start: int
     dayfirst: bool | None
     #: The order of the dates in the store that is appended to.
     usual_dayfirst: bool | None
@@ -32,4 +33,12 @@ class Request:
         wanted = Wanted.of(**named, counts=options.counts)
         nodes = frozenset(options.nodes if isinstance(options.nodes, list) else ())
         orders = spelling.get("dayfirst"), usual.get("dayfirst")
-        return cls(wanted, decimal, options.tz, *orders, nodes, "matrices" in usual | spelling)
+        return cls(
+            wanted,
+            decimal,
+            options.tz,
+            options.day_start,
+            *orders,
+            nodes,
+            "matrices" in usual | spelling,
+        )

@@ -24,7 +24,9 @@ KEYS = ("card", "station", "direction", "entry", "exit")
 ENTRY, EXIT, NEITHER = 0, 1, 2
 _CARD = re.compile("card|tarjeta|cartao|carte|carta|karte|kaart|kort|karta|карт|卡|カード|카드")
 _HOLDER = re.compile("ticket|token|media|user|passenger|customer|rider|account|usuario|用户|乘客")
-_DIRECTION = re.compile("direction|status|inout|event|action|type|tipo|sentido|richtung|类型|状态")
+_DIRECTION = re.compile(
+    "^dir$|direction|status|inout|event|action|type|tipo|sentido|richtung|类型|状态"
+)
 _ENTRY = re.compile(
     "(?:tap|touch|check|swipe|gate)?(?:in|on)|i|ent|enter(?:ed)?|board(?:ed)?|ein(?:gang)?|ingreso"
     "|ingresso|entrata|вход|入|进|進|.*[入进進][站场場闸]|입장"

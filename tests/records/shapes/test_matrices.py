@@ -18,6 +18,8 @@ LAYOUTS = {
     "R": f"Elm,Oak,Ash {BODY}",
     "titles": f"Trips  ,Destination,, ,Elm,Oak,Ash {BODY}  Source:survey",
     "padded": f"Trips,,, ,,, origin,Elm,Oak,Ash {BODY} ,,, Source:survey,,,",
+    "preamble": f"Agency,Metro,2024 Unit,trips,all ,Elm,Oak,Ash {BODY}",
+    "pandas": f"destination,Elm,Oak,Ash origin,,, {BODY}",
     "shuffled": ";Ash;Elm;Oak Oak;1;7; Ash;;3;5 Elm;2;;4",
     "struck": ",Elm,Oak,Ash Elm,-,4,2 Oak,7,x,1 Ash,3,5,\\",
     "indented": ",,Elm,Oak,Ash ,Elm,0,4,2 ,Oak,7,0,1 ,Ash,3,5,0",
@@ -200,6 +202,13 @@ def test_hour_columns_take_the_date_of_their_file(write, cells):
     for name in ("2024-03-18.csv", "2024-03-19.csv"):
         write(name, "from,to,7,8,trips", "Elm,Oak,0,2,2")
     assert cells(from_records("*.csv")) == {"Elm>Oak 18 08:00": 2, "Elm>Oak 19 08:00": 2}
+
+
+def test_hours_that_run_past_midnight_stay_on_their_service_day(write, cells):
+    write("od.csv", "date,from,to,23,0", "2024-03-18,Elm,Oak,1,2")
+    flows = from_records("od.csv", day_start=4)
+    assert cells(flows) == {"Elm>Oak 18 23:00": 1, "Elm>Oak 19 00:00": 2}
+    assert flows.sizes["day"] == 1
 
 
 def test_hours_numbered_from_one_are_read_with_a_warning(write, cells):

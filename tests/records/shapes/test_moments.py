@@ -57,6 +57,8 @@ def test_a_month_or_a_span_is_no_day(name):
 SEVEN = "07:00|7|h07|H7|7-8|7 AM|7am-8am|07:00:00|07:00-07:59|7h|7 Uhr|7時|7시|hora_7|X7|0700|7.00"
 
 
-@pytest.mark.parametrize("name", [*SEVEN.split("|"), "trips_07", "de 7 a 8", "07時台", "7 to 8"])
+@pytest.mark.parametrize(
+    "name", [*SEVEN.split("|"), "trips_07", "de 7 a 8", "07時台", "07시-08시", "7 to 8"]
+)
 def test_a_columns_name_gives_its_slot(name):
     assert minutes_of([column_moment(name).clock])[0] == [420]
