@@ -18,7 +18,7 @@ Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 
 class Description(xr.Variable):
-    """A coordinate that gives way to no other account of the same nodes, and conflicts with none.
+    """A coordinate that stands, as it is in the first array, when arrays are combined.
 
     Two months' files seldom agree on every spelling and last decimal. For that xarray would drop
     a plain coordinate from their sum, refuse to merge them, and spread it over the days of their
@@ -34,6 +34,18 @@ class Description(xr.Variable):
         if combining and self.dims == other.dims and self.dims in [(end,) for end in _ENDS]:
             return self.shape == other.shape
         return super().equals(other, *args, **options)
+
+    # xarray calls these two on the way to that test, and its own return a plain variable.
+    def to_base_variable(self) -> xr.Variable:
+        return self.copy(deep=False)
+
+    def set_dims(self, dim: Any, shape: Any = None) -> xr.Variable:
+        spread = super().set_dims(dim, shape)
+        return self.copy(deep=False) if spread.dims == self.dims else spread
+
+    def _getitem_with_mask(self, key: Any, fill_value: Any = None) -> Any:
+        # A join's fill_value=0 is meant for the trips. netCDF refuses a 0 among names.
+        return super()._getitem_with_mask(key)
 
 
 def as_coords(known: pd.DataFrame) -> dict[Hashable, xr.Variable]:
@@ -61,6 +73,12 @@ def combinable(flows: Labelled) -> Labelled:
         if isinstance(flows[name].dtype, np.dtype)
     }
     return flows.assign_coords(own) if own else flows
+
+
+def with_empty_names(dataset: xr.Dataset) -> xr.Dataset:
+    """Return a dataset with its missing names as a file keeps them. `combinable` undoes it."""
+    names = [name for name in COORDS if name in dataset.coords and dataset[name].dtype == object]
+    return dataset.assign_coords({name: dataset[name].variable.fillna("") for name in names})
 
 
 def _kind(field: str) -> type:

@@ -22,6 +22,7 @@ from fenxr.records.names import key
 from fenxr.records.nodes import Nodes
 from fenxr.records.options import DAY, Options, Sparse
 from fenxr.records.shifts import Shifts
+from fenxr.records.sightings import Sightings
 from fenxr.records.spelling import Spelling
 from fenxr.records.spill import Spill
 from fenxr.records.spreadsheet_ids import is_decimal
@@ -59,8 +60,7 @@ class Reader:
         self.resolution = 0
         #: Whether the rows have values, or are one trip each.
         self.valued = False
-        #: How many labels had been met by the end of each table.
-        self.nodes_by: dict[Table, int] = {}
+        self.sightings = Sightings()
         self._seen = np.zeros(0, bool)
         self.spill.rewind(0)
 
@@ -87,7 +87,6 @@ class Reader:
                 rows.add(wall, fields.values())
             self._keep(wall, fields, ledger)
         ledger.check(table.name)
-        self.nodes_by[table] = len(self.nodes.codes)
         if original := self.copies.original(table, columns, rows):
             self.skipped.append(f"{table.name} (the same rows as {original})")
             self.spill.rewind(size)
@@ -130,6 +129,7 @@ class Reader:
         """Return the times and the other fields of the rows that have no fault."""
         known = len(self.nodes.codes)
         origin, destination = self.nodes.encode(*batch.columns[:2])
+        self.sightings.add(table, batch, known, len(self.nodes.codes), origin, destination)
         shifted = shifts.among(batch, self._meet(table, batch, known, origin, destination))
         ledger.set_aside("shifted cells", shifted.sum(), shifts.example)
         times = batch.columns[2 : 2 + len(columns.time)]

@@ -17,7 +17,7 @@ from zarr.storage import MemoryStore
 from fenxr.execution.scheduling import active_scheduler, compute_locally
 from fenxr.execution.tiling import tile_shape
 from fenxr.labels.attrs import revived
-from fenxr.labels.descriptions import combinable
+from fenxr.labels.descriptions import combinable, with_empty_names
 from fenxr.labels.layout import ROLES
 from fenxr.store.commit import Writer, staged_store
 from fenxr.store.pinning import ENCODING_KEY, encodings, next_attrs, open_pinned
@@ -123,7 +123,7 @@ def _lay_out(
     dataset: xr.Dataset, store: Store, chunks: Mapping[Hashable, int], encoding: dict[Any, Any]
 ) -> tuple[xr.Dataset, Any]:
     """Write all but the data. Returns the dataset in the store's chunks, and the rest to do."""
-    dataset = storable(dataset)
+    dataset = storable(with_empty_names(dataset))
     dataset = dataset.assign_coords({n: c.variable.compute() for n, c in dataset.coords.items()})
     lz4 = BloscCodec(cname="lz4", shuffle="shuffle")
     for name, variable in list(dataset.data_vars.items()):

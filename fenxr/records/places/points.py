@@ -14,6 +14,7 @@ from fenxr.numerics.passes import Array
 from fenxr.records import ends
 from fenxr.records.cells import floats, is_number
 from fenxr.records.formats.table import Table
+from fenxr.records.nodes import is_marker
 from fenxr.records.words import meaning
 
 #: A latitude's column and a longitude's, or one column with both.
@@ -40,8 +41,10 @@ def point_among(
     columns: Sequence[int], header: Sequence[str], cells: Callable[[int], list[str]]
 ) -> Point | None:
     for fits in (_says, _abbreviates):
-        lats, lons = ([at for at in columns if fits(header[at], axis)] for axis in _AXES)
-        lats, lons = ([at for at in found if not holds_points(cells(at))] for found in (lats, lons))
+        lats, lons = (
+            [at for at in columns if fits(header[at], axis) and _holds_numbers(cells(at))]
+            for axis in _AXES
+        )
         if pairs := [(y, x) for y in lats for x in lons if y != x]:
             # Of a station's position and the vehicle's own, never one half of each.
             return min(pairs, key=lambda pair: len(_rest(header[pair[0]]) ^ _rest(header[pair[1]])))
@@ -77,6 +80,11 @@ def on_globe(lat: Array, lon: Array) -> Array:
     return (np.abs(lat) <= 90) & (np.abs(lon) <= 180) & ((lat != 0) | (lon != 0))
 
 
+def _holds_numbers(cells: Sequence[str]) -> bool:
+    filled = [cell for cell in cells if not is_marker(cell)]
+    return not filled or bool(np.isfinite(_numbers(pa.array(filled, pa.string()))).mean() > 0.5)
+
+
 def _numbers(column: pa.Array) -> Array:
     if is_number(column):
         return floats(column)
@@ -94,12 +102,18 @@ def _role(table: Table, at: int) -> str | None:
     if role := ends.role_of(table, at):
         return role
     words = set(_words(table.header[at]))
-    marks = {"origin": {"o", "1", "in", "on"}, "destination": {"d", "2", "out", "off"}}
-    return next((role for role, own in marks.items() if own & words), None)
+    marks = {"start": {"o", "1", "in", "on", "from"}, "end": {"d", "2", "out", "off", "to"}}
+    for role, (side, own) in zip(ends.ROLES, marks.items(), strict=True):
+        if own & words or any(meaning(word).only(side) for word in words if word[2:]):
+            return role
+    return None
 
 
 def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+|\d+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    words = re.findall(r"[^\W\d_]+|\d+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    if len(words) == 1 and words[0][-1] in "xy" and meaning(words[0][:-1]).only("start", "end"):
+        return [words[0][:-1], words[0][-1]]  # "startx"
+    return words
 
 
 def _says(name: str, axis: str) -> bool:
@@ -107,10 +121,9 @@ def _says(name: str, axis: str) -> bool:
 
 
 def _abbreviates(name: str, axis: str) -> bool:
-    # "startx" too, but "y" between two words is Spanish for "and".
-    words = _words(name)
-    joined = [word[-1] for word in words[-1:] if meaning(word[:-1]).only("start", "end")]
-    return bool(_AXES[axis] & {*words, *joined}) and not meaning(name).has("date", "time", "hour")
+    # "Fecha y hora" is Spanish, and "station_id_x" comes of a merge in pandas.
+    other = meaning(name).has("date", "time", "hour", "id", "code", "number", "name")
+    return bool(_AXES[axis] & {*_words(name)}) and not other
 
 
 def _rest(name: str) -> set[str]:

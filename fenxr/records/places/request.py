@@ -86,7 +86,7 @@ class Places:
                 raise ValueError(
                     f"`zones` need the coordinates of each trip's {role}, and no columns of "
                     f"{table.name} look like them. {listing(table)} Name them, as in "
-                    f"{role}=('lat', 'lon'). If it has the zones' ids, pass the zones as `stations`."
+                    f"{role}=('lat', 'lon'). If it has the zones' ids, pass them as `stations`."
                 )
         return None if None in found.values() else [point for point in found.values() if point]
 

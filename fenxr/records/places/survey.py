@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -14,15 +15,14 @@ import pyarrow.compute as pc
 from fenxr.numerics.passes import Array
 from fenxr.records import ends
 from fenxr.records.columns import Columns
-from fenxr.records.formats.table import Table
+from fenxr.records.formats.table import Batch, Table
 from fenxr.records.grid import Grid
 from fenxr.records.nodes import MARKERS
 from fenxr.records.places.points import Point, holds_points, on_globe, point_of, read_points
 from fenxr.records.places.typical import typical
 from fenxr.records.reading import Reader
+from fenxr.records.sightings import ROWS, spread
 
-# The median of so many fixes is several times nearer than one, and outvotes the wild ones.
-_ROWS = 32
 _BLANKS = pa.array(["", "NA", *sorted(MARKERS)])
 
 
@@ -42,7 +42,7 @@ def survey(reader: Reader, grid: Grid, chosen: list[tuple[Table, Columns]]) -> p
     """
     taken, rows = np.zeros(len(grid.nodes), int), []
     for table, columns in chosen:
-        places = grid.places[: reader.nodes_by[table]]
+        places = grid.places[: reader.sightings.labels.get(table, 0)]
         wanted = places[places >= 0]
         if (own := _ends(table, columns)) and not taken[wanted].all():
             # Nothing needs these columns, so one that cannot be read stops no load.
@@ -73,30 +73,27 @@ def _look(
     """Yield rows for the nodes that have too few, and count the whole ones in `taken`."""
     positions = sorted({at for end in own for at in (*end[:2], *end.point) if at is not None})
     blank = np.zeros_like(taken)
+    late = [row for row in reader.sightings.late[table] if len(row) > positions[-1]]
+    columns = [pa.array([row[at] for row in late], pa.string()) for at in positions]
     with closing(table.batches(positions)) as batches:
-        for batch in (batch for batch in batches if len(batch.rows)):
+        for batch in chain([Batch(columns, np.arange(len(late)))], batches):
+            if not len(batch.rows):
+                continue
             cells = dict(zip(positions, batch.columns, strict=True))
-            needy = np.append(taken < _ROWS, False)
+            needy = np.append(taken < ROWS, False)
             for end in own:
                 (codes,) = reader.nodes.encode(cells[end.node])
                 nodes = np.append(grid.places, -1)[np.minimum(codes, len(grid.places))]
-                at = _spread(nodes, np.flatnonzero(needy[nodes]))
-                rows = _rows(end, {k: cells[k].take(at) for k in cells if k != end.node})
+                at = spread(nodes, np.flatnonzero(needy[nodes]))
+                rows = _rows(
+                    end, {k: cells[k].take(at) for k in (end.name, *end.point) if k is not None}
+                )
                 whole = rows.notna().all(axis=1).to_numpy()
                 taken += np.bincount(nodes[at][whole], minlength=len(taken))
                 blank += np.bincount(nodes[at][~whole], minlength=len(taken))
                 yield rows.assign(node=nodes[at])
-            if ((taken > 0) | (blank >= _ROWS))[wanted].all():
+            if ((taken > 0) | (blank >= ROWS))[wanted].all():
                 return
-
-
-def _spread(nodes: Array, rows: Array) -> Array:
-    """Return a few of these rows for each node, evenly through the batch."""
-    # NumPy sorts the narrowest integers in linear time.
-    own = nodes[rows].astype(np.min_scalar_type(max(nodes.max(), 0)))
-    rows, counts = rows[np.argsort(own, kind="stable")], np.bincount(own)
-    steps = np.arange(_ROWS) * np.maximum(counts, _ROWS)[:, None] // _ROWS
-    return rows[((np.cumsum(counts) - counts)[:, None] + steps)[steps < counts[:, None]]]
 
 
 def _rows(end: _End, cells: dict[int, pa.Array]) -> pd.DataFrame:

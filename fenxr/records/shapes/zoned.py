@@ -26,20 +26,22 @@ def into_zones(tables: list[Table], places: Places) -> list[Table]:
     found = [(table, places.points(table)) for table in tables]
     if places.zones is None:
         return tables
-    if not any(points for _, points in found):
+    if not (count := sum(bool(points) for _, points in found)):
         places.points(tables[0], needed=True)
-    return [Zoned(table, points, places.zones) if points else table for table, points in found]
+    return [Zoned(table, own, places.zones, count == 1) if own else table for table, own in found]
 
 
 class Zoned(Table):
     """A table with two more columns, the zones of its `points`. Rows without both are set aside."""
 
-    def __init__(self, table: Table, points: Sequence[Point], zones: Zones) -> None:
+    def __init__(self, table: Table, points: Sequence[Point], zones: Zones, alone: bool) -> None:
         super().__init__(table.name)
         self.unit, self.semicolons, self.is_file = table.unit, table.semicolons, table.is_file
         self.optional, self.notes, self.doubts = table.optional, table.notes, table.doubts
         self._table, self._points, self._zones = table, points, zones
-        self._turned, self._width = False, len(table.header)
+        self._alone, self._width = alone, len(table.header)
+        # Whether the axes are read the other way round, and whether some rows have borne them out.
+        self._turned = self._sure = False
         self.header = [*table.header, *ADDED.values()]
         rows = [(row + [""] * self._width)[: self._width] for row in table.sample]
         used = {at for point in points for at in point}
@@ -70,10 +72,14 @@ class Zoned(Table):
                 )
         if lost.total() > kept:
             reasons = ", ".join(f"{count:,} {reason}" for reason, count in lost.most_common())
-            self.doubts[
-                f"Only {kept:,} rows of {self.name} have both ends in a zone ({reasons}). "
-                f"{self._zones.extent}. Check `zones`, `origin` and `destination`"
-            ] = None
+            doubt = (
+                f"{f'Only {kept:,}' if kept else 'None of the'} rows of {self.name} have both ends "
+                f"in a zone ({reasons}). {self._zones.extent}. Check `zones`, `origin` and "
+                "`destination`"
+            )
+            if self._alone and not kept:
+                raise ValueError(f"{doubt}.")
+            self.doubts[doubt] = None
 
     def place(self, row: int) -> str:
         return self._table.place(row)
@@ -83,6 +89,8 @@ class Zoned(Table):
         points = [np.array(read_points([cells[at] for at in point])) for point in self._points]
         points = [point[::-1] for point in points] if self._turned else points
         labels = [self._zones.locate(*point) for point in points]
+        if self._sure:
+            return labels, points
         for role, columns, point, own in zip(ends.ROLES, self._points, points, labels, strict=True):
             if not self._is_swapped(point, own):
                 continue
@@ -100,6 +108,7 @@ class Zoned(Table):
                 f"The trips of {self.name} are in the Antarctic. If latitude and longitude are "
                 "swapped, name the columns as `origin` and `destination`, the latitude first"
             ] = None
+        self._sure = all(2 * own.null_count < len(own) for own in labels)
         return labels, points
 
     def _is_swapped(self, point: Array, labels: pa.Array) -> bool:
