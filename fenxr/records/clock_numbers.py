@@ -165,7 +165,7 @@ def _slots(low: float, top: float, named: str | None, step: int | None) -> list[
 
 def _counted(length: int, low: float, top: float) -> list[str]:
     name = "hours" if length == HOUR else length_text(length)
-    return [name] * (low == 0 or top * length < DAY) + [name + _FROM_1] * (low > 0)
+    return [name] * bool(low == 0 or top * length < DAY) + [name + _FROM_1] * bool(low > 0)
 
 
 def _fractions(seen: Seen, named: str | None) -> tuple[list[str], bool]:

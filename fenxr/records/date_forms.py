@@ -28,8 +28,8 @@ _OPTIONS: dict[int | None, dict[str, Any]] = {
     2: {"yearfirst": True},
     None: {"yearfirst": False},
 }
-# So many distinct values do not all pass for dates by chance.
-_MANY = 20
+# So many distinct Unix times seldom all pass for digits run together, and so many never do.
+_SOME, _MANY = 8, 20
 
 
 class DateForms:
@@ -75,10 +75,12 @@ class DateForms:
         own = self._tally(table, numeric)
         if numeric:
             self._check_dates(table, own)
-        forms = _narrowed(own.remaining(), self._given) or [own.forms[0]]
-        if numeric and self._given.keys() & {"dayfirst", "yearfirst"}:
-            asked = [f for f in own.forms if own.valid[f] == max(own.valid.values()) > 0]
-            forms = forms if "YYYYMMDD" in forms else _narrowed(asked, self._given, forms)
+        forms = own.remaining() or [own.forms[0]]
+        forms = forms if forms[0] == "YYYYMMDD" else _narrowed(forms, self._given)
+        if numeric and forms[0] in PLACES and forms[0] != "YYYYMMDD":
+            # An option overrules a guess at the order of the digits.
+            asked = [f for f in digits.LAYOUTS if own.valid[f] >= own.valid[forms[0]]]
+            forms = _narrowed([f for f in asked if len(f) == len(forms[0])], self._given, forms)
         if len(forms) > 1:
             others = [self._tally(other, numeric) for other in self._tables if other is not table]
             settled = {found[0] for tally in others if len(found := tally.remaining()) == 1}
@@ -96,9 +98,16 @@ class DateForms:
                 self._used |= {0, 1}
             return forms[0]
         if forms[0] in (digits.UNIX, digits.SERIAL):
-            if tally.values < _MANY or forms[0] == digits.SERIAL:
-                return forms[0]
-            return self._by_custom(table, tally, forms[1:])
+            counted = tally.values < _SOME or forms[0] == digits.SERIAL
+            form = forms[0] if counted else self._by_custom(table, tally, forms[1:])
+            if tally.values < _MANY and (apart := tally.apart.get((forms[0], forms[1]))):
+                ((name, value),) = _OPTIONS[PLACES[forms[1]]].items()
+                table.doubts[
+                    f"The number {apart[0]} in {apart[1]} fits both {forms[0]} "
+                    f"({day_text(apart[2])}) and {forms[1]} ({day_text(apart[3])}, {name}={value})"
+                    f", and such numbers are taken as {form}"
+                ] = None
+            return form
         if forms[0] == "YYYYMMDD":
             return forms[0]
         pair = next((a, b) for a in forms for b in forms if (a, b) in tally.apart)
@@ -189,8 +198,6 @@ def _narrowed(
         places = [int(options["dayfirst"])]
     else:
         places = [0, 1] if "yearfirst" in options else []
-    if forms[:1] == [digits.UNIX]:
-        return forms if rest is None else rest
     return [form for form in forms if PLACES.get(form) in places] or rest or forms
 
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from fenxr.numerics.passes import Array
 from fenxr.records import clocks, digits
-from fenxr.records.cells import distinct, floats, is_number
+from fenxr.records.cells import distinct, floats, is_number, matching
 from fenxr.records.dates import ORDERS, readings
 from fenxr.records.formats.table import Table
 from fenxr.records.options import DAY, day_text
@@ -69,6 +69,10 @@ class Tally:
             forms = [form for form in forms if "YYYY" in form]
         elif any("YYYY" in form for form in forms):
             forms = [form for form in forms if "YYYY" in form or form not in digits.LAYOUTS]
+        if {digits.UNIX, digits.SERIAL} & {*forms}:
+            # A count from 1970 or 1900 passes for digits run together, and they for it, by chance.
+            recent = [f for f in forms if self.span(f)[0] >= OLDEST and self.span(f)[1] <= soon()]
+            forms = recent or forms
         forms = self._closest(forms)
         usual = [f for f in forms if family(f) == "last" or self.span(f)[1] <= soon()]
         forms = usual or forms
@@ -109,6 +113,8 @@ def count(tally: Tally, column: pa.Array, rows: Array, table: Table) -> None:
     else:
         numbers = floats(dates) if is_number(dates) else clocks.bare(dates)
         times = np.stack([digits.read(numbers, form) for form in tally.forms], axis=1)
+        if not is_number(dates):
+            times[matching(dates, "^0"), :2] = np.nan  # only digits run together have a first 0
         # What is no number is the same to every form, and so is not counted.
         times[np.isnan(numbers)] = 0
         tally.fractions |= bool((numbers[np.isfinite(numbers)] % 1).any())

@@ -52,7 +52,7 @@ def parts(table: Table, positions: Sequence[int]) -> tuple[str, ...]:
             "time. Give `time` a date, or a year, month and day, and then any of an hour, minute, "
             "second and AM/PM."
         )
-    placed = {at: part for part, at in known.items()} | dict(zip(unknown, left, strict=False))
+    placed = {at: str(part) for part, at in known.items()} | dict(zip(unknown, left, strict=False))
     return tuple(placed[at] for at in positions)
 
 
