@@ -132,7 +132,7 @@ def read_head(name: str, text: str, named: Collection[str]) -> Head:
     heads = [head for head in heads if _is_table(head, named)]
     if any(len(head.header) > bounds.COLUMNS for head in heads):
         raise _too_wide(name)
-    spaced = max(heads, key=lambda head: head.evenness, default=best)
+    spaced = max(heads, key=lambda h: (h.evenness, any(h.header)), default=best)
     if tabbed and not (spaced.evenness == 1 > best.evenness and _only_lined_up(best, spaced)):
         return best
     return spaced
@@ -141,7 +141,8 @@ def read_head(name: str, text: str, named: Collection[str]) -> Head:
 def split(text: str, delimiter: str) -> tuple[Rows, list[int]]:
     """Return the first rows, and the line on which each ends."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows, ends = [], []
+    rows: Rows = []
+    ends = []
     try:
         # Any number of comments, which are empty by now, may come before the first row.
         for row in islice((row for row in reader if row or rows), SAMPLE_ROWS):

@@ -11,9 +11,12 @@ from fenxr.records.formats import bounds
 from fenxr.records.formats.bounds import PastLimit, size_text
 
 #: Numbers stay as they are spelled, so a long id keeps its digits and 7 and "7" are one node.
-DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str, strict=False)
+_AS_TEXT: dict[str, Any] = {"parse_int": str, "parse_float": str, "parse_constant": str}
+DECODER = json.JSONDecoder(**_AS_TEXT, strict=False)
+_PAIRS = json.JSONDecoder(**_AS_TEXT, strict=False, object_pairs_hook=list)
 
 _SIGN = re.compile(r"[^ \t\r\n\x1e]")
+_NESTED = re.compile(r"[\[{]")
 _CHUNK = 2**16
 # A number that ends this near the end of what is held may go on.
 _MARGIN = 8
@@ -24,6 +27,8 @@ class Cursor:
     def __init__(self, name: str, file: IO[str]) -> None:
         self._name, self._file = name, file
         self._text, self._at, self._line = "", 0, 1
+        #: Whether what is held has not yet been tried as a run.
+        self._fresh = False
 
     def peek(self) -> str:
         """Return the next sign, which is empty at the end."""
@@ -49,9 +54,39 @@ class Cursor:
             except RecursionError:
                 raise self.too_deep() from None
 
-    def items(self) -> Iterator[None]:
-        """Stop before each value of an array, for the caller to take it."""
-        return self._each("[", "]")
+    def items(self) -> Iterator[Any]:
+        """Yield the values of an array."""
+        for _ in self._each("[", "]"):
+            last = {"{": "},", "[": "],"}.get(self.peek(), ",")
+            yield from self._run("[", last, "]", DECODER) or [self.value()]
+
+    def plain_members(self) -> list[tuple[str, Any]]:
+        """After a member of an object, take many more at once if none is an array or object."""
+        if not self._fresh or self.peek() != ",":
+            return []
+        if _NESTED.search(self._text, self._at):
+            self._fresh = False
+            return []
+        self._at += 1
+        pairs = self._run("{", ",", "}", _PAIRS)
+        self._at -= not pairs
+        return pairs
+
+    def _run(self, opening: str, last: str, closing: str, decoder: json.JSONDecoder) -> list[Any]:
+        """Take all values up to the last comma held, since a call for each is slow.
+
+        Where that comma is inside a value, the piece is no JSON and nothing is taken.
+        """
+        fresh, self._fresh = self._fresh, False
+        if not fresh or (end := self._text.rfind(last, self._at, self._at + 2 * _CHUNK)) < 0:
+            return []
+        end += len(last) - 1
+        try:
+            values: list[Any] = decoder.decode(opening + self._text[self._at : end] + closing)
+        except (ValueError, RecursionError):
+            return []
+        self._at = end if values else self._at
+        return values
 
     def members(self) -> Iterator[str]:
         """Stop before each value of an object, for the caller to take it."""
@@ -87,6 +122,7 @@ class Cursor:
         if more := self._file.read(min(max(held, _CHUNK), bounds.LINE_BYTES + 1 - held)):
             self._line += self._text.count("\n", 0, self._at)
             self._text, self._at = self._text[self._at :] + more, 0
+            self._fresh = True
         return bool(more)
 
     def _invalid(self, fault: str, at: int) -> ValueError:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
@@ -23,6 +24,10 @@ Row = tuple[int, list[Any] | Broken]
 #: Where pandas, Socrata, CKAN and others list the columns of records that are arrays.
 _NAME_LISTS = ("columns", "fields", "header", "headers", "column_names", "meta")
 _RECORDS = "Check that it is a list of records."
+_INNER = "[{...}]"
+#: What an answer says of all its pages: how many records there are, or that more follow.
+_TOTALS = {"total", "totalcount", "count", "nhits", "numbermatched", "totalresults"}
+_MORE = {"exceededtransferlimit", "hasmore"}
 # Rows are held as Python objects, which are large.
 _ROWS = BATCH_ROWS // 16
 
@@ -53,25 +58,26 @@ class _Survey:
 class _Json(Table):
     def __init__(self, document: Document, path: Path) -> None:
         super().__init__(document.name + (f", under {'.'.join(path)!r}" if path else ""))
-        self._document, self._path = document, path
+        self._document, self.path = document, path
         self.unit = "line" if document.by_line else "record"
 
     def batches(self, positions: Sequence[int]) -> Generator[Batch, None, None]:
         with closing(self._rows(positions)) as rows:
-            checked = (self._checked(*row) for row in rows)
-            while part := list(islice(checked, _ROWS)):
+            while part := list(islice(map(self._checked, rows), _ROWS)):
                 good = [row for row in part if not isinstance(row[1], Broken)]
                 malformed = [(at, cells.text) for at, cells in part if isinstance(cells, Broken)]
                 columns = [_column([row[1][at] for row in good]) for at in range(len(positions))]
                 yield Batch(columns, np.array([at for at, _ in good], int), malformed)
 
-    def _checked(self, number: int, cells: list[Any] | Broken) -> Row:
-        for cell in () if isinstance(cells, Broken) else cells:
-            if isinstance(cell, str):
-                bounds.check_cell(self.name, len(cell))
+    def _checked(self, row: Row) -> Row:
+        """Let nothing large into a batch."""
+        for cell in () if isinstance(row[1], Broken) else row[1]:
+            if type(cell) is str:
+                if len(cell) > bounds.CELL_BYTES:
+                    bounds.check_cell(self.name, len(cell))
             elif isinstance(cell, list | dict):
-                return number, Broken(f"a list in place of one value, in {_shortened(cells)}")
-        return number, cells
+                return row[0], Broken(f"a list in place of one value, in {_shortened(row[1])}")
+        return row
 
     def _rows(self, positions: Sequence[int]) -> Generator[Row, None, None]:
         raise NotImplementedError
@@ -92,10 +98,17 @@ class Objects(_Json):
         self.header = [_text(key).strip() for key in self._keys]
         records = [value for _, value in survey.first if isinstance(value, dict)]
         self.sample = [[record.get(key, "") for key in self._keys] for record in records]
+        for at, name in enumerate(self.header):
+            if _INNER in self.cells(at):
+                self.doubts[
+                    f"The records of {self.name} hold lists of other records under {name!r}, which "
+                    "are not read. If those are the trips or counts, save one record for each"
+                ] = None
+                break
 
     def _rows(self, positions: Sequence[int]) -> Generator[Row, None, None]:
         keys = [self._keys[at] for at in positions]
-        for number, label, value in self._values(self._path):
+        for number, label, value in self._values(self.path):
             if isinstance(value, dict):
                 yield number, list(map(_record(label, value).get, keys))
             else:
@@ -116,7 +129,7 @@ class Arrays(_Json):
         self.sample = rows[self._skip :]
 
     def _rows(self, positions: Sequence[int]) -> Generator[Row, None, None]:
-        for number, _, value in islice(self._values(self._path), self._skip, None):
+        for number, _, value in islice(self._values(self.path), self._skip, None):
             whole = isinstance(value, list) and len(value) == len(self.header)
             yield number, [value[at] for at in positions] if whole else _broken(value)
 
@@ -138,7 +151,7 @@ class Columnar(_Json):
     def _rows(self, positions: Sequence[int]) -> Generator[Row, None, None]:
         # The file is opened once for each column, so that none is held whole.
         with ExitStack() as stack:
-            paths = [(*self._path, self._keys[at % len(self._keys)]) for at in positions]
+            paths = [(*self.path, self._keys[at % len(self._keys)]) for at in positions]
             columns = [stack.enter_context(closing(self._values(path))) for path in paths]
             for row in zip_longest(*columns):
                 if None in row or len({label for _, label, _ in row}) > 1:
@@ -177,8 +190,33 @@ def tables(document: Document) -> list[Table]:
         if len(inside) >= 3 and names.known(list(inside), document.named) >= 2:
             found.append(Columnar(document, path, inside))
     found = [table for table in found if len(table.header) >= 3] or found
+    _doubt_parts(document, found, surveys)
     # Where none proves to be records, the first is the one that a refusal describes.
     return sorted(found, key=lambda table: -len(table.sample))
+
+
+def _doubt_parts(document: Document, found: list[Table], surveys: dict[Path, _Survey]) -> None:
+    """Warn where the records are one page of many, or lists of different things add up."""
+    counts = {
+        table: surveys[table.path].count for table in found if isinstance(table, Objects | Arrays)
+    }
+    likely = [table for table in counts if names.known(table.header, document.named) >= 3]
+    keys = [".".join(table.path) for table in likely]
+    # Lists under keys such as dates or "route 7" are parts of one whole.
+    if len(likely) > 1 and not all(re.search(r"\d", key) for key in keys):
+        likely[0].doubts[
+            f"{document.name} has records under {', '.join(map(repr, keys[:5]))}, and all of them "
+            "count. If only some should, save those alone"
+        ] = None
+    for table in likely if len(likely) == 1 and likely[0].path else []:
+        beside = surveys.get(table.path[:-1], _Survey()).first
+        for key, said in ((key, said) for key, said in beside if isinstance(said, str)):
+            more = said.isdecimal() and int(said) > counts[table]
+            if names.key(str(key)) in (_TOTALS if more else _MORE if said == "true" else ()):
+                table.doubts[
+                    f"{document.name} has {counts[table]:,} records but says {key}: {said}, so it "
+                    "may be one page of several. Give them all, as a list"
+                ] = None
 
 
 def _surveyed(name: str, entries: Iterator[Entry]) -> dict[Path, _Survey]:
@@ -225,6 +263,8 @@ def _text(cell: Any) -> str:
     if isinstance(cell, str):
         # JSON can spell half of a character, which UTF-8 cannot.
         return cell[: bounds.CELL_BYTES].encode(errors="replace").decode()
+    if isinstance(cell, list) and cell and isinstance(cell[0], dict):
+        return _INNER
     return "" if cell is None else str(cell).lower() if isinstance(cell, bool) else "[...]"
 
 

@@ -100,8 +100,8 @@ class Document:
         if len(path) > bounds.DEPTH:
             raise cursor.too_deep()
         if cursor.peek() == "[":
-            for number, _ in enumerate(cursor.items(), 1):
-                yield path, number, cursor.value()
+            for number, value in enumerate(cursor.items(), 1):
+                yield path, number, value
             return
         for key in cursor.members():
             # An object under a key such as "17" is a record, in an object that stands for a list.
@@ -109,6 +109,8 @@ class Document:
                 yield from self._walk(cursor, (*path, key[: bounds.CELL_BYTES]))
             else:
                 yield path, key, cursor.value()
+                for label, value in cursor.plain_members():
+                    yield path, label, value
 
     def _lines(self, file: IO[str]) -> Iterator[Entry]:
         blank = 0

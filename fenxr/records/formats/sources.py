@@ -7,7 +7,7 @@ import hashlib
 import os
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
-from functools import cache, partial
+from functools import cache
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -88,8 +88,9 @@ class Sources:
         if (real := os.path.realpath(path)) in self._paths:
             return []
         self._paths.add(real)
-        opener, size = partial(open, path, "rb"), os.path.getsize(path)
-        return self._unpacked(Unpacker(path, opener, size, self._scratch), optional)
+        file = Path(path)
+        unpacker = Unpacker(path, lambda: file.open("rb"), file.stat().st_size, self._scratch)
+        return self._unpacked(unpacker, optional)
 
     def _download(self, file: Download) -> list[Table]:
         tables = self._unpacked(

@@ -23,6 +23,7 @@ EDGES = "11 12 1710748800\n12 11 1710781200\n"
         f"time src dst\n{A}:00 11 12\n{B}:00 12 11\n",
         f"date time src dst\n{A} 11 12\n{B} 12 11\n",
         "src dst time\n11 12 3/18/2024 8:00 AM\n12 11 3/18/2024 5:00 PM\n",
+        f"#Version: 1\n#Fields: date time src dst\n{A} 11 12\n{B} 12 11\n",
         f"#origin,destination,time\n11,12,{A}\n#checked, twice\n12,11,{B}\n",
         f'# By "Ann, 2024-03-19\norigin;destination;time\n11;12;{A}\n% 5" gap\n12;11;{B}\n',
         f"#,origin,destination,time\n1,11,12,{A}\n2,12,11,{B}\n",
@@ -32,7 +33,7 @@ EDGES = "11 12 1710748800\n12 11 1710781200\n"
         "1710748800.25\tCa\t11\t5001\t12\t80\t-\t-\n1710781200.5\tCb\t12\t5002\t11\t80\t9\t70\n"
         "#close\t2024-03-18-18-00-00\n",
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_spaces_and_comments(save, text):
     flows = from_records(save(text))

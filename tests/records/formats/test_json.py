@@ -49,6 +49,29 @@ def test_every_shape_gives_the_same_flows(save, shape, monkeypatch):
     assert flows.attrs["rows_read"] == len(ROWS)
 
 
+@pytest.mark.parametrize("orient", ["records", "columns", "split"])
+def test_values_that_straddle_what_is_held_are_read_once(save, orient, monkeypatch):
+    monkeypatch.setattr(json_cursor, "_CHUNK", 101)
+    trips = frame().sample(200, replace=True, random_state=0, ignore_index=True)
+    trips = trips.replace({"Elm": 'E},"l],m', "Oak": "O, k"}).assign(count=range(200))
+    flows = from_records(save(trips.to_json(orient=orient, date_format="iso")))
+    assert cells(flows) == cells(from_records(trips))
+
+
+@pytest.mark.parametrize(
+    ("shape", "message"),
+    [
+        ({"result": {"records": TRIPS, "total": 900}}, "4 records but says total: 900"),
+        ({"features": TRIPS, "exceededTransferLimit": True}, "one page of several"),
+        ({"trips": TRIPS[:3], "cancelled": TRIPS[3:]}, "'trips', 'cancelled', and all"),
+        ([trip | {"hours": [{"n": 3}]} for trip in TRIPS], "other records under 'hours'"),
+    ],
+)
+def test_records_that_may_be_too_few_or_too_many_are_doubted(save, shape, message):
+    with pytest.warns(UserWarning, match=message):
+        assert cells(from_records(save(json.dumps(shape)))) == CELLS
+
+
 def test_a_single_record_is_a_table(save):
     assert from_records(save(json.dumps(TRIPS[0]))).sum() == 1
 
