@@ -44,6 +44,10 @@ def side_of(top: Sequence[str], rows: Sequence[Sequence[str]]) -> int | None:
         cells = [cell for row in body[:_GLANCE] for cell in row[side + 1 : side + _GLANCE]]
         if not holds_amounts(cells) or len({*columns}) < len(columns):
             continue
+        # A time in digits beside a short id is a record whose origin is blank.
+        sizes = [len(column) for column in columns if column.isdecimal()] or [0]
+        if max(sizes) >= 8 > min(sizes) and not {*columns} <= {*labels}:
+            continue
         corner = top[side].strip()
         if _AMOUNT.fullmatch(corner):
             # Only the same labels on both sides tell this from a first row of numbers.

@@ -92,13 +92,13 @@ def tap_columns(table: Table, wanted: Wanted, taps: dict[str, Any] | None) -> Ta
         raise ValueError(
             f"{table.name} looks like a tap log, but no column tells entries from exits, so its "
             "taps cannot be paired. A log of entries only does not say where trips end. If there "
-            f"is such a column, name it: taps={{'direction': ...}}. {listing(table)}"
+            f"is such a column, name it as the 'direction' in `taps`. {listing(table)}"
         )
     for key, places in found.items():
         if len(places) != 1:
             raise Undecided(
                 f"It is unclear which column of the tap log {table.name} is the {key}. "
-                f"{listing(table)} Name it, as in taps={{{key!r}: ...}}.",
+                f"{listing(table)} Name it as the {key!r} in `taps`.",
                 *({"taps": said | {key: table.title(at)}} for at in places),
             )
     (card,), (station,), (direction,) = found.values()

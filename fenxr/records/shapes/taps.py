@@ -175,8 +175,8 @@ class TapLog(Table):
             )
         choices = [self._taps | {"entry": a, "exit": b} for a, b in (common[:2], common[1::-1])]
         raise Undecided(
-            f"{self.name} is a tap log whose directions are {listed}. Say which is which, as in "
-            f"taps={choices[0]!r}.",
+            f"{self.name} is a tap log whose directions are {listed}. Say which is the 'entry' "
+            "and which the 'exit' in `taps`.",
             *({"taps": choice} for choice in choices),
         )
 

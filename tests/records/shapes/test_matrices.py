@@ -229,6 +229,12 @@ def test_records_with_their_own_clock_are_not_unfolded(write, cells):
     assert cells(from_records("od.csv")) == {"Elm>Oak 18 07:00": 3}
 
 
+def test_a_record_without_its_origin_is_no_row_of_labels(write, cells):
+    write("od.csv", ",1,20240318", "1,2,20240318", "2,1,20240318")
+    flows = from_records("od.csv", origin=0, destination=1, time=2, freq="1D")
+    assert flows.attrs["rows_set_aside"] == {"blank station": 1}
+
+
 def omx(name, matrices, **lookups):
     openmatrix = pytest.importorskip("openmatrix")
     with openmatrix.open_file(name, "w") as file:
