@@ -230,8 +230,8 @@ def test_records_with_their_own_clock_are_not_unfolded(write, cells):
 
 
 def test_a_record_without_its_origin_is_no_row_of_labels(write, cells):
-    write("od.csv", ",1,20240318", "1,2,20240318", "2,1,20240318")
-    flows = from_records("od.csv", origin=0, destination=1, time=2, freq="1D")
+    write("od.csv", ",1,20240318,5", "1,2,20240318,5", "2,1,20240318,6")
+    flows = from_records("od.csv", origin=0, destination=1, time=2, value=3, freq="1D")
     assert flows.attrs["rows_set_aside"] == {"blank station": 1}
 
 
