@@ -9,6 +9,7 @@ hang or runaway memory. `--first N --inputs 1` repeats input N.
 import argparse
 import contextlib
 import dis
+import faulthandler
 import io
 import logging
 import os
@@ -21,7 +22,7 @@ import time
 import traceback
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -160,7 +161,7 @@ def _watched() -> Iterator[None]:
             raise MemoryError(f"{growth:.0f} MB more")
 
 
-def run(numbers: range, seed: int, targets: dict = TARGETS) -> tuple[Counter, list[Fault]]:
+def run(numbers: Iterable[int], seed: int, targets: dict = TARGETS) -> tuple[Counter, list[Fault]]:
     """Return how often each target had each outcome, with its seconds, and the faults."""
     counts, faults = Counter(), []
     with (
@@ -193,6 +194,18 @@ def _place(error: BaseException) -> str:
     return f"{os.path.basename(last.filename)}:{last.lineno}"
 
 
+def _guarded(numbers: range) -> Iterator[int]:
+    """End with a traceback if compiled code crashes or hangs, which no signal's handler stops."""
+    faulthandler.enable()
+    for number in numbers:
+        if number % 100 == 0 or number == numbers.start:
+            faulthandler.dump_traceback_later(30 * SECONDS, exit=True)
+        if number % 10_000 == 0:
+            print(f"At input {number:,}", file=sys.stderr)
+        yield number
+    faulthandler.cancel_dump_traceback_later()
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--inputs", type=int, default=100_000)
@@ -205,7 +218,9 @@ def main() -> int:
     if sys.platform == "linux":  # so that a runaway fails by itself, and spares the machine
         resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 2**32,) * 2)
     targets = {t: share for t, share in TARGETS.items() if given.only in (None, t.__name__)}
-    counts, faults = run(range(given.first, given.first + given.inputs), given.seed, targets)
+    counts, faults = run(
+        _guarded(range(given.first, given.first + given.inputs)), given.seed, targets
+    )
     print_machine()
     outcomes = ("read", "refused", "faults", "seconds")
     rows = [[t.__name__, *(round(counts[t.__name__, o]) for o in outcomes)] for t in targets]
