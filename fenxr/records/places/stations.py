@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import zipfile
+import zlib
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -27,6 +28,11 @@ _SHAPES = (".shp", ".gpkg", ".kml", ".fgb", ".gml", ".geoparquet")
 _IDS = ("id", "code", "number")
 # The most that stops.txt may unpack to. The largest countries' are under a quarter of this.
 _STOPS_BYTES = 2**29
+# What the readers of zip, XML, Parquet and CSV raise for a damaged file.
+_DAMAGE = (
+    *(ValueError, KeyError, OSError, EOFError, RuntimeError, SyntaxError),
+    *(csv.Error, zipfile.BadZipFile, zlib.error),
+)
 
 
 class Stations:
@@ -170,7 +176,7 @@ def _from_file(path: Path) -> pd.DataFrame:
                     return _from_text(path.name, archive.read(member))
             if not any(name.lower().endswith(".shp") for name in archive.namelist()):
                 raise ValueError("it holds no stops.txt")
-    except (ValueError, KeyError, OSError, csv.Error, zipfile.BadZipFile) as error:
+    except _DAMAGE as error:
         raise ValueError(
             f"{path} cannot be read as `stations` ({error}). Pass {_KINDS}."
         ) from error
@@ -188,7 +194,12 @@ def _from_text(name: str, data: bytes) -> pd.DataFrame:
         return list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
 
     delimiter = max(",;\t|", key=lambda d: max(map(_fitness, rows(text[:4096], d)), default=0))
-    return _headed(pd.DataFrame(rows(text, delimiter), dtype=object))
+    cells = rows(text, delimiter)
+    width = len(max(cells[:10], key=_fitness, default=[]))
+    # A cell too many may be a name's own comma, which has pushed the position along.
+    if long := next((row for row in cells[1:] if any(row[width:])), None):
+        raise ValueError(f"the row {long[:8]} has more cells than the header")
+    return _headed(pd.DataFrame([(row + [""] * width)[:width] for row in cells], dtype=object))
 
 
 def _headed(cells: pd.DataFrame) -> pd.DataFrame:

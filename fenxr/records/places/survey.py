@@ -40,11 +40,13 @@ def survey(reader: Reader, grid: Grid, chosen: list[tuple[Table, Columns]]) -> p
     A table is looked at only if it was the first to have some node, or if the earlier ones had no
     such columns, and only until its nodes have been seen.
     """
-    taken, rows = np.zeros(len(grid.nodes), int), []
+    taken = np.zeros(len(grid.nodes), int)
+    rows: list[pd.DataFrame] = []
     for table, columns in chosen:
         places = grid.places[: reader.sightings.labels.get(table, 0)]
         wanted = places[places >= 0]
-        if (own := _ends(table, columns)) and not taken[wanted].all():
+        has_more = len(table.header) > len(columns.positions)
+        if has_more and not taken[wanted].all() and (own := _ends(table, columns)):
             # Nothing needs these columns, so one that cannot be read stops no load.
             with suppress(TypeError, pa.ArrowException):
                 rows += _look(table, own, reader, grid, wanted, taken)

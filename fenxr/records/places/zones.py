@@ -24,6 +24,8 @@ _KINDS = "a GeoJSON file, another file of shapes, a GeoDataFrame, or 'h3:8'"
 _ROW_NUMBERS = re.compile(r"(objectid|fid|ogcfid|gid|cartodbid|index|rowid)\d*")
 # A zone may come in several features, such as its islands. A borough's name repeats far more.
 _DISTINCT = 0.9
+# The equator, in millimetres. A projection that fails gives infinity.
+_FARTHEST = 4e10
 
 
 class Hexagons:
@@ -64,6 +66,8 @@ class Polygons:
             raise ValueError(
                 f"{name} has no polygons, so it cannot be `zones`. Points can be `stations`."
             )
+        if not (np.abs(shapely.get_coordinates(shapes)) < _FARTHEST).all():
+            raise ValueError(f"Some corners of the zones in {name} are nowhere. Check their CRS.")
         table = pd.DataFrame({k: features.texts(table[k]) for k in table}, table.index)[areal]
         self.label = _label(table) if label is None else _checked(name, table, label)
         numbers = pd.Series(table.index + 1, table.index).astype(str)

@@ -129,6 +129,17 @@ def test_a_list_of_stations_is_matched_by_id_or_by_name(kind, tmp_path):
     assert flows["origin_lat"].sel(origin="Oak") == pytest.approx(41.852)
 
 
+def test_short_rows_of_stations_are_read_and_shifted_ones_refused(tmp_path):
+    (path := tmp_path / "s.csv").write_text(
+        "Stations\nid,name,lat,lon\n7,Elm,41.8,-87.7,\n12,Oak\n"
+    )
+    flows = from_records(rides(nodes=[7, 12])[BARE], stations=path)
+    np.testing.assert_array_equal(flows["origin_lat"], [41.8, np.nan])
+    path.write_text("id,name,lat,lon\n7,Elm,2,41.8,-87.7\n")
+    with pytest.raises(ValueError, match="more cells than the header"):
+        from_records(rides()[BARE], stations=path)
+
+
 def test_unmatched_nodes_are_missing_and_noted():
     flows = from_records(rides()[BARE], stations=TRUE.drop(12).rename_axis("id"))
     assert "lacks 1 of the nodes" in flows.attrs["summary"]
