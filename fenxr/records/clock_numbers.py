@@ -112,8 +112,8 @@ def candidates(seen: Seen, named: str | None, step: int | None) -> tuple[list[st
     """
     numbers = seen.numbers()
     low, top, whole = float(numbers[0]), float(numbers[-1]), not (numbers % 1).any()
-    if named in ("minutes", "seconds") and seen.fits(named):
-        return [named], True
+    if named in ("minutes", "seconds", "hours-from-1") and seen.fits(str(named)):
+        return [str(named)], True
     if not whole and seen.fits("hours"):
         return _fractions(seen, named)
     if seen.padded > 2 and seen.fits(clock := "hhmm" if seen.padded == 4 else "hhmmss", 48):
@@ -126,7 +126,8 @@ def candidates(seen: Seen, named: str | None, step: int | None) -> tuple[list[st
         if named != "slots" and seen.fits("hours") and (named or (step or HOUR) >= HOUR):
             return ["hours"], True
         fitting = [length for length in (step, *_SLOTS) if length and top * length <= DAY]
-        return [*_counted(fitting[0], low, top), *["minutes"] * (named != "slots")], False
+        slots = [way for length in dict.fromkeys(fitting[:2]) for way in _counted(length, low, top)]
+        return [*slots, *["minutes"] * (named != "slots")], False
     for digits, unit in (("hhmm", "minutes"), ("hhmmss", "seconds")):
         if seen.fits(digits) and (digits == "hhmm" or whole):
             if not seen.fits(unit, 24) or len(numbers) >= 2 * _MANY:

@@ -43,7 +43,7 @@ _REWRITES = {
         (rf" ?(?:{PM}) ?(\d[\d:.]*)$", r" \1 pm"),
         (r"^ ", ""),
     ),
-    r"(?i)[ap](?:\.| m)|m\.?$|uhr$|[午오]": (
+    r"(?i)[ap](?:\.| m|m\.)|(?:vor|nach)m|uhr$|[午오]": (
         (rf"(?i)(\d) ?(?:{AM})($|[ -])", r"\1 am\2"),
         (rf"(?i)(\d) ?(?:{PM})($|[ -])", r"\1 pm\2"),
         (r"(?i) uhr$", ""),
@@ -60,9 +60,11 @@ def split(column: pa.Array) -> tuple[pa.Array, Array, pa.Array]:
     """Return the distinct dates of a text column, each row's place in them, and its clock."""
     column = trimmed(column)
     # Most files have a date, a space and a clock, and a split is far quicker than a pattern.
-    if matching(column, r"^[\d/.-]{6,10} \d\d?:").all():
-        halves = pc.split_pattern(column, " ", max_splits=1)
-        return *distinct(pc.list_element(halves, 0)), pc.list_element(halves, 1)
+    for gap in " T":
+        plain = rf"^[\d/.-]{{6,10}}{gap}\d\d?:"
+        if matching(column[:1], plain).all() and matching(column, plain).all():
+            pair = pc.split_pattern(column, gap, max_splits=1)
+            return *distinct(pc.list_element(pair, 0)), pc.list_element(pair, 1)
     values, where = distinct(column)
     if matching(values, NUMBER).all():
         return values, where, pa.repeat("", len(where))

@@ -141,6 +141,12 @@ class DateForms:
         if undated.are_months(cells) and not (told and forms):
             remedy = " If they are YYMMDD, pass yearfirst=True." * ("YYMMDD" in forms)
             raise undated.holding(table, at, "only months, with no day", remedy)
+        hours = {cell[8:] for cell in cells if len(cell) == 10}
+        if forms[:1] == ["YYYYMMDD"] and "24" in hours and "00" not in hours:
+            table.doubts[
+                f"The hours in {table.title(at)!r} run to 24, which is taken as the next midnight. "
+                "If 01 is the hour that starts the day, give the hours a column of their own"
+            ] = None
         read = max(tally.valid.values())
         if 2 * read < tally.rows or (not dated and read < 0.9 * tally.rows and tally.values > 10):
             if error := undated.refusal(table, at):

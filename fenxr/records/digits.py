@@ -35,6 +35,7 @@ def read(numbers: Array, form: str) -> Array:
 
 
 def _run_together(numbers: Array, layout: str) -> Array:
+    numbers = np.where(np.isfinite(numbers), numbers, 0)
     numbers = np.where((numbers > 1e16) & (numbers < 1e17), numbers // 1000, numbers)  # with ms
     usable = (numbers > 0) & (numbers < 1e14)
     whole = np.where(usable, numbers, 0).astype(np.int64)

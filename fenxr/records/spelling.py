@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Generator, Iterable
 from functools import partial
 from typing import Any
@@ -11,7 +12,7 @@ import pyarrow as pa
 
 from fenxr.numerics.passes import Array
 from fenxr.records import clock_numbers, clocks, time_parts, undated
-from fenxr.records.cells import matching
+from fenxr.records.cells import is_number, matching
 from fenxr.records.clock_numbers import Seen
 from fenxr.records.columns import Columns
 from fenxr.records.date_forms import DateForms
@@ -50,11 +51,13 @@ class Spelling:
         }
         self._given = clock_numbers.checked(given["clock"]) if "clock" in given else None
         self._usual, self._step = usual.get("clock"), step
-        self._assumes = rereads and not self._usual
+        self._assumes = rereads and self._usual in (None, "hours")
         dates = {t: p.get("date", next(iter(p.values()))) for t, p in self._parts.items()}
         self._order = DateForms(dates, self._dates, given, usual)
         self._clocks: dict[str, str] = {}
         self._assumed: dict[str, Seen] = {}
+        #: The tables that have a day of plain hours, where others of the same name have HHMM.
+        self._hourly: set[Table] = set()
         #: The hours of the day that have rows, until one shows a 24-hour clock.
         self._hours: set[int] | None = None if self._given or self._usual else set()
         for table, parts in self._parts.items():
@@ -84,7 +87,11 @@ class Spelling:
         hours = {*np.flatnonzero(np.bincount(wall[wall != BAD] % DAY // HOUR)).tolist()}
         texts = (column[:100] for column in columns if pa.types.is_string(column.type))
         marked = any(matching(t, f"(?i){clocks.AM}|{clocks.PM}").any() for t in texts)
-        whole_day = marked or not hours <= {*range(1, 13)}
+        # Unix times and times in a zone have passed through no twelve-hour clock.
+        exact = len(columns) == 1 and (
+            is_number(columns[0]) or getattr(columns[0].type, "tz", None)
+        )
+        whole_day = marked or exact or not hours <= {*range(1, 13)}
         self._hours = None if whole_day else self._hours | hours
 
     def revised(self) -> bool:
@@ -96,16 +103,21 @@ class Spelling:
         if any(self._clocks[name] != "hours" for name in assumed):
             self._hours = None
             return True
-        # A morning's records start before dawn, or end at one o'clock, but seldom do both.
-        if self._hours and len(self._hours) > 4 and 12 in self._hours and min(self._hours) < 4:
-            raise Undecided(
-                f"The hours in {next(iter(self._parts)).name} run only from 1 to 12, like those of "
-                "a twelve-hour clock without its AM and PM, so morning and afternoon cannot be "
-                "told apart. Add the column with AM and PM to `time`, or pass clock='hours' if "
-                "they are on a 24-hour clock.",
-                {"clock": "hours"},
-            )
+        self._check_halves(self._hours or set())
         return False
+
+    def _check_halves(self, hours: set[int]) -> None:
+        """A morning's records may start in the small hours, or run to noon, but seldom do both."""
+        table = next(iter(self._parts))
+        if hours and min(hours) < 4 and (12 in hours or (11 in hours and len(hours) > 6)):
+            message = (
+                f"The hours in {table.name} run only from 1 to 12, like those of a twelve-hour "
+                "clock without its AM and PM, so morning and afternoon cannot be told apart. Add "
+                "the column with AM and PM to `time`, or pass clock='hours' for a 24-hour clock"
+            )
+            if 12 in hours and len(hours) > 4:
+                raise Undecided(f"{message}.", {"clock": "hours"})
+            table.doubts[message] = None
 
     def _name(self, table: Table) -> str:
         parts = self._parts[table]
@@ -121,10 +133,10 @@ class Spelling:
                 self._assumed.setdefault(name, Seen()).add(texts, numbers, where)
                 return "hours"
             self._clocks[name] = self._decide(table, self._search(name))
-        return self._clocks[name]
+        return "hours" if table in self._hourly else self._clocks[name]
 
     def _search(self, name: str) -> Seen:
-        seen = Seen()
+        each = {table: Seen() for table in self._parts}
         for table, parts in self._parts.items():
             at = parts.get("clock", parts.get("date"))
             for batch in (
@@ -136,8 +148,11 @@ class Spelling:
                 if "clock" not in parts:
                     column = clocks.split(column.cast(pa.string()))[2]
                 texts, where = clocks.spelled(column, "clock" in parts)
-                seen.add(texts, clocks.bare(texts), where)
-        return seen
+                each[table].add(texts, clocks.bare(texts), where)
+        if any(max(seen.rows, default=0) > 2000 for seen in each.values()):
+            self._hourly |= {t for t, s in each.items() if len(s.rows) > 12 and max(s.rows) == 23}
+        pool = [seen for table, seen in each.items() if table not in self._hourly]
+        return Seen(sum((s.rows for s in pool), Counter()), max(s.padded for s in pool))
 
     def _decide(self, table: Table, seen: Seen) -> str:
         parts = self._parts[table]
@@ -145,18 +160,23 @@ class Spelling:
         named = time_parts.counted(table.header[at]) if "clock" in parts else "stamp"
         named = "hours" if parts.keys() & {"minute", "half"} and named is None else named
         found, likely = clock_numbers.candidates(seen, named, self._step)
-        if self._usual and seen.fits(self._usual):
-            # A few of a store's numbers may look like anything, but a day of them shows its own.
-            own = likely and len(found) == 1 and len(seen.rows) > 12 and found != ["hours"]
-            if not (own and self._usual == "hours"):
-                return str(self._usual)
         numbers = seen.numbers()
         number = next((n for n in numbers if n % 1), numbers[-1])
-        where = f"{number:g} in the column {table.title(at)!r} of {table.name}"
+        column = f"the column {table.title(at)!r} of {table.name}"
+        where = f"{number:g} in {column}"
+        if self._usual and seen.fits(self._usual):
+            # A few numbers may look like anything, but a day of them shows what they count.
+            if likely and self._usual not in found and len(numbers) > 12:
+                earlier, own = (clock_numbers.shown(number, c) for c in (self._usual, found[0]))
+                doubt = (
+                    f"{where} is taken as {earlier}, as in the store, though it looks like {own}"
+                )
+                table.doubts[doubt] = None
+            return str(self._usual)
         if not found:
             raise ValueError(
-                f"{where} is no time of day, in hours, HHMM, HHMMSS, minutes or seconds. Name "
-                "another column with `time`, or say what this one counts with `clock`."
+                f"The numbers in {column} are no times of day, in hours, HHMM, HHMMSS, minutes or "
+                "seconds. Name another column with `time`, or say what they count with `clock`."
             )
         ways = [clock_numbers.shown(number, clock) for clock in found]
         if not likely:

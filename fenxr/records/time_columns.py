@@ -20,7 +20,7 @@ _BEGINS = ("start", "leaving")
 _FILLERS = (*_BEGINS, "local", "trip")
 _NOT_WHEN = ("end", "place", "id", "code", "number", "trait", "trips", "count", "value")
 _CLOCK_NAME = re.compile(
-    r"(?:start|dep)?(?:hh(?:mm)?(?:ss)?|hours|tod|(?:half|quarter|decimal)hour|hourdecimal"
+    r"(?:start|dep)?(?:hh(?:mm)?(?:ss)?|hours|tod|(?:half|quarter|decimal)hour|hour(?:decimal|ending|beginning)"
     r"|(?:time)?(?:slot|bin|interval|period)(?:index|idx)|timestep|dayfraction|fractionofday"
     r"|(?:min|sec)[a-z]*(?:midnight|ofday)|time(?:in)?(?:min|sec|hhmm)[a-z]*)"
 )

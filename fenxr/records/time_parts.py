@@ -64,6 +64,8 @@ def is_half(cells: Sequence[str]) -> bool:
 def counted(name: str) -> str | None:
     """Return what the name of a clock's column says that it counts."""
     said = meaning(name)
+    if re.fullmatch(r"(?i)hour\W?_?ending", name):
+        return "hours-from-1"
     if words := re.search(r"(?i)(?<![a-z])(min|sec)(?:ute|ond)?s(?![a-z])", name):
         return "minutes" if words[1].lower() == "min" else "seconds"
     units = [unit for unit in ("hour", "minute", "second") if said.has(unit)]

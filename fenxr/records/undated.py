@@ -64,4 +64,8 @@ def _kind(cell: str, name: str) -> str | None:
     ):
         if said.has(idea):
             return kind
+    if re.fullmatch(r"\d[.,]\d{1,5}[eE]\+\d\d?", cell):
+        return "numbers whose last digits were lost when a spreadsheet saved them"
+    if said.has("date") and re.fullmatch(_YEAR, cell):
+        return "only years, with no month and day"
     return None if said.has("date") and len(cell) > 5 else ELAPSED

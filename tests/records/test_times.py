@@ -169,3 +169,17 @@ def test_a_point_among_whole_counts_may_mark_thousands(load):
     with pytest.raises(Undecided, match="decimal="):
         load(*rows, header=header)
     assert load(*rows, header=header, decimal=",").sum() == 2330
+
+
+def test_a_file_of_hours_keeps_them_beside_one_of_digits(save):
+    hourly = save(lines("date;time", *(f"2024-03-18;{hour}" for hour in range(10, 24))))
+    digits = save(lines("date;time", "2024-03-19;7", "2024-03-19;2205"), "digits.csv")
+    found = slots(from_records([hourly, digits], freq="1min"))
+    assert (found[0], found[-2]) == ("2024-03-18 10:00", "2024-03-19 00:07")
+
+
+def test_a_number_that_is_also_a_unix_time_is_warned_of(save):
+    path = save(lines("time", "1511160816"))
+    with pytest.warns(UserWarning, match="Unix times .2017-11-20"):
+        from_records(path)
+    assert slots(from_records(path, yearfirst=True)) == ["2015-11-16 08:00"]
