@@ -124,8 +124,8 @@ def footers(rng: random.Random, _: Path, keep: list[bytes]) -> None:
 
 #: How often each is tried. The whole reader, and times, cost far more than the rest.
 TARGETS: dict[Callable, int] = {
-    **{whole: 6, tables: 34, times: 10, values: 20},
-    **{labels: 8, headers: 10, footers: 12},
+    **{whole: 4, tables: 31, times: 5, values: 22},
+    **{labels: 10, headers: 12, footers: 16},
 }
 
 
