@@ -91,5 +91,8 @@ def find_header(rows: Sequence[Sequence[str]], named: Collection[str]) -> tuple[
         at = max(above, key=lambda at: (len(rows[at]), scores.get(at, 0), at if dated else -at))
     else:
         widths = [len(rows[at]) for at in dated]
-        return [""] * max(widths, key=widths.count), dated[0]
+        width = max(widths, key=widths.count)
+        # The first record may have a blank cell, where a title has only one that is filled.
+        full = [at for at, row in enumerate(rows) if len(row) == width and sum(map(bool, row)) > 1]
+        return [""] * width, min(dated[0], *(at for at in full if any(map(is_date, rows[at]))))
     return [cell.strip() for cell in rows[at]], at + 1

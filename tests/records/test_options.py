@@ -99,8 +99,8 @@ def test_stray_dates_add_no_days_and_no_nodes(load, copies):
 
 def test_a_thin_day_is_kept_between_full_ones_or_when_asked_for(load):
     lines = [*["a,b,2024-01-02", "a,b,2024-01-04"] * 300, "a,b,2024-01-03", "a,b,2024-01-01"]
-    assert load(*lines).sizes["day"] == 3
-    assert load(*lines, start="2024-01-01").sizes["day"] == 4
+    assert load(*lines, freq="1D").sizes["day"] == 3
+    assert load(*lines, freq="1D", start="2024-01-01").sizes["day"] == 4
 
 
 def test_the_same_days_of_two_years_are_both_kept(load):

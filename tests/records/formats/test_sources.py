@@ -145,8 +145,12 @@ def test_positions_serve_with_and_without_a_header(save):
     bare = save("\n".join(LINES), "bare.csv")
     for path in (bare, save(CLEAN.replace(HEADER, "von,nach,wann"))):
         assert cells(from_records(path, origin=0, destination=1, time=2)) == CELLS
+    with pytest.warns(UserWarning, match="columns 0 and 1 hold the same labels"):
+        assert cells(from_records(bare)) == CELLS
+    unlike = save(",Oak,2025-08-01 07:00\nElm,Oak,2025-08-01 07:00\nElm,Oak,2025-08-01 07:10")
     with pytest.raises(ValueError, match=r"no header.*Give positions"):
-        from_records(bare)
+        from_records(unlike)
+    assert from_records(unlike, origin=0, destination=1, time=2).attrs["rows_read"] == 3
 
 
 @pytest.mark.parametrize(
