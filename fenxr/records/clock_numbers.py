@@ -121,7 +121,7 @@ def candidates(seen: Seen, named: str | None, step: int | None) -> tuple[list[st
     if named != "slots" and seen.fits("hours", 24) and top != 24:
         return ["hours"], True
     if whole and (slots := _slots(low, top, named, step)):
-        return slots, len(slots) == 1 or (slots[0].startswith("hours") and top in (23, 24))
+        return slots, len(slots) == 1 or (named != "slots" and top == 24)
     if top <= DAY // _SLOTS[-1] and not (top >= 100 and seen.fits("hhmm")):
         if named != "slots" and seen.fits("hours") and (named or (step or HOUR) >= HOUR):
             return ["hours"], True

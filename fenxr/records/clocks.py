@@ -136,6 +136,8 @@ def _with(texts: pa.Array, ending: str) -> pa.Array:
 
 
 def _plain(texts: pa.Array) -> pa.Array:
+    if matching(texts, r"^[\d:]*(?: [AP]M)?$").all():
+        return texts
     for sign, rewrites in _REWRITES.items():
         if matching(texts, sign).any():
             for pattern, replacement in rewrites:

@@ -67,8 +67,10 @@ class Tally:
         forms = [form for form in self.forms if self.valid[form] >= 0.9 * best > 0]
         if "YYYYMMDD" in forms and self.valid["YYYYMMDD"] == best:
             forms = [form for form in forms if "YYYY" in form]
-        elif any("YYYY" in form for form in forms):
+        elif any("YYYY" in form and self._likely(form) for form in forms):
             forms = [form for form in forms if "YYYY" in form or form not in digits.LAYOUTS]
+        else:
+            forms = [form for form in forms if "YYYY" not in form] or forms
         if {digits.UNIX, digits.SERIAL} & {*forms}:
             # A count from 1970 or 1900 passes for digits run together, and they for it, by chance.
             recent = [f for f in forms if self.span(f)[0] >= OLDEST and self.span(f)[1] <= soon()]
@@ -78,6 +80,11 @@ class Tally:
         forms = usual or forms
         best = max((self.valid[form] for form in forms), default=0)
         return [form for form in forms if self.valid[form] >= best - best / 1000]
+
+    def _likely(self, form: str) -> bool:
+        """Return whether four digits are a year, and not a year's two and an hour."""
+        (low, high), count = self.span(form), len(self.days[form])
+        return low >= 0 and high <= soon() and (count < 5 or high - low < 100 * count)
 
     def _closest(self, forms: list[str]) -> list[str]:
         """Drop the places of the year that scatter days which another keeps together."""
