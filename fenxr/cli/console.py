@@ -36,7 +36,7 @@ _ARGUMENT = re.compile(
     rf"(?:(?P<equals>=)(?P<value>{_QUOTED}|\([^()]*\)|\[[^\[\]]*\]|\.\.\.|[\w.+-]*\w)?)?(?P=tick)"
 )
 #: Arguments that the library's messages name bare, and that are never plain English in them.
-_BARE = {"smoothing", "tol", "init", "plain", "freq", "tz", "dayfirst"}
+_BARE = {"smoothing", "tol", "init", "plain", "freq", "tz", "dayfirst", "yearfirst"}
 
 
 class Command(click.Command):

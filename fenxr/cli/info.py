@@ -13,6 +13,7 @@ from fenxr.cli.options import Given
 from fenxr.cli.sources import Data, summary
 from fenxr.model import description
 from fenxr.records.preview import first_rows
+from fenxr.store.urls import shown
 
 
 @click.command(cls=Command)
@@ -48,7 +49,7 @@ def info(paths: tuple[str, ...], as_json: bool, arrays: Given, records: Given) -
     if as_json:
         print_json({"kind": data.kind, **found})
     else:
-        click.echo(description.as_text(f"{', '.join(paths)}: {data.kind}", rows))
+        click.echo(description.as_text(f"{', '.join(map(shown, paths))}: {data.kind}", rows))
         if found.get("first_rows"):
             click.echo(f"The first rows, as they were understood:\n{_table(found['first_rows'])}")
 

@@ -16,6 +16,7 @@ from fenxr.cli.options import Given
 from fenxr.cli.sources import Data
 from fenxr.records import from_records
 from fenxr.records.undecided import Undecided
+from fenxr.store.urls import shown
 
 # Each try may read the files to their end.
 _MOST_TRIES, _MOST_SHOWN = 12, 3
@@ -66,7 +67,8 @@ def _options() -> dict[str, click.Option]:
 
 
 def _command(data: Data, given: Given) -> str:
-    words = ["fenxr", "info", *data.paths]
+    # A URL may hold a password.
+    words = ["fenxr", "info", *(path if shown(path) == path else "URL" for path in data.paths)]
     for name, value in given.items():
         option = _options()[name]
         if option.is_flag:

@@ -12,6 +12,7 @@ from fenxr.records.words import meaning
 ROLES = ("origin", "destination")
 #: Ids outlive names, which get respelled.
 KINDS = ("id", "code", "number", "", "name")
+_TELLING = 20
 
 
 class End(NamedTuple):
@@ -82,7 +83,9 @@ def by_contents(table: Table) -> tuple[int, int] | None:
 def _holds_times(table: Table, at: int) -> bool:
     """Return whether a column with a name like "Departure" is no place."""
     said = meaning(table.header[at])
-    return not said.has("place", *KINDS) and names.holds_dates(table.cells(at))
+    if said.has("place", *KINDS) or said.has(*names.TIME_IDEAS):
+        return said.has(*names.TIME_IDEAS)
+    return names.holds_dates(table.cells(at)[:_TELLING])
 
 
 def _rest(name: str) -> tuple[frozenset[str], tuple[str, ...]]:

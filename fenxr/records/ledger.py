@@ -9,7 +9,7 @@ from collections import Counter
 _FAULTS = {
     "malformed row": (0.05, "Check its delimiters and quotes."),
     "shifted cells": (0.05, "Mend them, or choose columns before the one where cells merged."),
-    "bad date": (0.05, "Check `time` and `dayfirst`."),
+    "bad date": (0.05, "Check `time`, `dayfirst`, `yearfirst` and `clock`."),
     "bad value": (0.05, "Check `value`, `decimal` and `kind`."),
     "blank station": (0.5, "Check `origin` and `destination`, or drop those rows first."),
     "blank value": (0.5, "Check `value`, or drop those rows first."),

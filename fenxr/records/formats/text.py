@@ -60,7 +60,7 @@ class Text(Table):
         line, rows = self._skip + 1, 0
         for block in self._blocks(BLOCK_BYTES, self._skip):
             block = self._bare(block, line)
-            count = block.count(b"\n")
+            count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
             whole = partial(self._cells, cache(partial(block.split, b"\n")), line)
             for batch in self._parse(block, positions, np.arange(line, line + count)):
                 batch.whole = whole
@@ -223,8 +223,7 @@ class Text(Table):
         """Return which rows have anything in any column, or None if all have."""
         blank = np.ones(len(lines), bool)
         for column in columns:
-            full = not column.null_count and not (self._quotes_text and b'""' in block)
-            if full and b"\n " not in block and not block.startswith(b" "):
+            if not column.null_count and _all_start_with_ink(column):
                 return None
             blank &= ~matching(column, r"\S")
             if not blank.any():
@@ -264,3 +263,10 @@ def _quotes_text(head: str, skip: int, delimiter: str) -> bool:
     quoted = re.findall('"((?:[^"]|"")*)"', head[: 2**15])
     habit = any('"' not in text and not re.search(ends, text) for text in quoted)
     return habit and '"' in cells and words <= {"NA", "NaN", "Inf", "TRUE", "FALSE"}
+
+
+def _all_start_with_ink(column: pa.Array) -> bool:
+    """Return whether no cell is empty or starts with a space. It is far quicker than a pattern."""
+    _, offsets, data = column.buffers()
+    starts = np.frombuffer(offsets, np.int32, len(column) + 1, 4 * column.offset)
+    return bool(np.diff(starts).all() and (np.frombuffer(data, np.uint8)[starts[:-1]] > 32).all())
