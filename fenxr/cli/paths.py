@@ -8,6 +8,7 @@ from collections.abc import Iterable
 import click
 
 from fenxr.store.target import Target
+from fenxr.store.urls import shown
 
 
 def keep_apart(flag: str, output: str, inputs: Iterable[str | None]) -> None:
@@ -26,8 +27,8 @@ def keep_apart(flag: str, output: str, inputs: Iterable[str | None]) -> None:
             )
             if nested or _within(path, out.path, out.local):
                 raise click.ClickException(
-                    f"{flag} {output!r} would change {name!r}, which this command also uses. "
-                    "Choose another path."
+                    f"{flag} {shown(output)!r} would change {shown(name)!r}, which this command "
+                    "also uses. Choose another path."
                 )
 
 

@@ -20,6 +20,7 @@ from fenxr.store.urls import shown
 
 # Each try may read the files to their end.
 _MOST_TRIES, _MOST_SHOWN = 12, 3
+_CHEAP: Given = {"sparse": True}
 
 
 @contextmanager
@@ -47,7 +48,7 @@ def _working(data: Data, given: Given, error: ValueError, tries: Iterator[int]) 
             continue
         try:
             with warnings.catch_warnings(action="ignore"):
-                from_records(list(data.paths), **{"sparse": True} | tried)
+                from_records(list(data.paths), **_CHEAP | tried)
         except ValueError as later:
             yield from _working(data, tried, later, tries)
         else:

@@ -6,30 +6,18 @@ import datetime as dt
 import logging
 import tempfile
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from contextlib import nullcontext, suppress
-from functools import partial
+from contextlib import nullcontext
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from fenxr.labels.attrs import writable
 from fenxr.records import appending, building, spill
-from fenxr.records.account import describe
-from fenxr.records.columns import Columns, Wanted, choose
-from fenxr.records.formats.sources import Sources
-from fenxr.records.formats.table import Table
-from fenxr.records.grid import Grid, settle
+from fenxr.records.grid import Grid
 from fenxr.records.joining import joined_dense, joined_sparse
-from fenxr.records.options import Clock, Date, Options, Sparse
+from fenxr.records.options import Clock, Date, Sparse
 from fenxr.records.picking import Column
-from fenxr.records.places.request import Places
-from fenxr.records.reading import Reader
-from fenxr.records.shapes.matrices import differs_by_name
-from fenxr.records.shapes.request import Request
-from fenxr.records.shapes.reshaping import reshape
-from fenxr.records.shapes.zoned import into_zones
-from fenxr.records.spelling import Spelling
+from fenxr.records.plan import Plan
 from fenxr.store.commit import Writer, writing
 from fenxr.store.flows import commit_flows, open_store
 from fenxr.store.pinning import open_pinned
@@ -37,7 +25,6 @@ from fenxr.store.sparse_store import SparseStore, commit_sparse
 from fenxr.store.target import PathLike
 
 Given = dict[str, Any]
-_ROLES = ("origin", "destination", "time", "value")
 
 
 def from_records(
@@ -191,9 +178,10 @@ def from_records(
     spelling |= {"matrices": matrices, "taps": taps, "max_trip": length}
     where = {"zones": zones, "zone_label": zone_label, "stations": stations}
     with nullcontext() if out is None else writing(out, overwrite or append) as writer:
-        flows = _load(
-            source, _said(given), _said(columns), _said(spelling), where, sparse, writer, append
-        )
+        store = appending.open_earlier(writer.target) if writer and append else None
+        earlier = None if store is None else store["flows"]
+        plan = Plan(_said(given), _said(columns), _said(spelling), where, sparse, earlier)
+        flows = _load(source, plan, writer, store)
     logging.getLogger("fenxr").info("%s", flows.attrs["summary"])
     return flows
 
@@ -202,61 +190,15 @@ def _said(options: Given) -> Given:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _load(
-    source: Any,
-    given: Given,
-    columns: Given,
-    spelling: Given,
-    where: Given,
-    sparse: Sparse | None,
-    writer: Writer | None,
-    append: bool,
-) -> xr.DataArray:
-    store = appending.open_earlier(writer.target) if writer and append else None
-    earlier, stored = None if store is None else store["flows"], writer is not None
-    places = Places(where, columns, earlier)
-    columns = places.columns
-    if earlier is None:
-        options, usual, tries = Options.of(**{"kind": "counts"} | given), {}, [columns]
-    else:
-        options, usual = appending.inherit(earlier, given), earlier.attrs.get("reading", {})
-        tries = appending.likely_columns(earlier, columns)
-        sparse = appending.inherit_sparse(earlier, sparse)
-    reading = {**usual, **spelling, **places.remembered}
-    wanted = [Wanted.of(**dict.fromkeys(_ROLES) | each, counts=options.counts) for each in tries]
-    keys = places.keys.union(*(each.keys for each in wanted))
-    sources = Sources(reading.get("encoding"), keys)
-    request = Request.of(options, columns, reading.get("decimal"), spelling, usual)
-    sources.differs = partial(differs_by_name, request)
-    tables, left_out, log = reshape(sources.tables(source), request, reading)
-    sources.skipped += left_out
-    chosen, skipped = _first_that_fits(into_zones(tables, places), wanted)
-    known_step = options.step if earlier is not None or "freq" in given else None
-    order = Spelling(chosen, spelling, usual, known_step)
+def _load(source: Any, plan: Plan, writer: Writer | None, store: xr.Dataset | None) -> xr.DataArray:
     with tempfile.SpooledTemporaryFile(spill.MEMORY_BYTES) as file:
-        reader = Reader(
-            options, spill.Spill(file), order, reading.get("decimal"), stored, sparse or False
-        )
-        chosen = reader.read(chosen)
-        reader.ledger.check("the source", whole=True)
-        absent = None if earlier is None else appending.absent_edges(earlier)
-        grid = settle(reader, absent, [] if earlier is None else [*map(str, earlier.origin.values)])
-        if log:
-            log.recount(reader.ledger)
-        grid.roster.notes += places.describe(reader, grid, chosen)
-        attrs = describe(reader, grid, chosen, sources.skipped + skipped + reader.skipped)
-        attrs |= {"files_read": log.files} if log else {}
+        loaded = plan.read(source, spill.Spill(file), stored=writer is not None)
+        grid, attrs = loaded.grid, loaded.attrs
         if writer is None:
             if grid.sizes is None:
                 return building.in_memory(grid, attrs)
             return building.sparse(grid, grid.sizes, attrs).in_memory()
-        reading = (log.order if log else order).remembered(reading)
-        reading |= {"value": False} if columns.get("value") is False else {}
-        attrs |= writable({"reading": reading} if reading else {})
-        if earlier is not None:
-            appending.check_slots(options, reader.resolution, given.get("freq"))
-            appending.check_value(earlier, attrs, columns)
-        _commit(grid, attrs, writer, store)
+        _commit(grid, plan.stored_attrs(loaded), writer, store)
     return open_store(writer.target, writer.target.url(writer.target.path))["flows"]
 
 
@@ -275,12 +217,3 @@ def _commit(grid: Grid, attrs: Given, writer: Writer, store: xr.Dataset | None) 
             after = SparseStore(open_pinned(target, target.url(target.path)), target.name)
             cells = joined_sparse(after.flows, cells, grid.options)
         commit_sparse(cells, writer, after, goes_on)
-
-
-def _first_that_fits(
-    tables: list[Table], tries: list[Wanted]
-) -> tuple[list[tuple[Table, Columns]], list[str]]:
-    for wanted in tries[:-1]:
-        with suppress(ValueError):
-            return choose(tables, wanted)
-    return choose(tables, tries[-1])

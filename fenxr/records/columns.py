@@ -27,7 +27,14 @@ class Wanted:
     counts: bool
 
     @classmethod
-    def of(cls, origin: Any, destination: Any, time: Any, value: Any, counts: bool) -> Wanted:
+    def of(
+        cls,
+        origin: Any = None,
+        destination: Any = None,
+        time: Any = None,
+        value: Any = None,
+        counts: bool = True,
+    ) -> Wanted:
         times = tuple(time) if isinstance(time, tuple | list) else () if time is None else (time,)
         if value is False and not counts:
             raise ValueError("Samples need a column of readings. Name it with `value`.")

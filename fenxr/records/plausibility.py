@@ -36,7 +36,11 @@ def _of_counts(reader: Reader, grid: Grid) -> Iterator[str]:
     # Single trips come at any minute, and now and then two share a cell.
     on_slots = not reader.valued and not reader.resolution % grid.step
     several = np.count_nonzero(grid.roster.rows[0] > 1) > 1
-    if on_slots and several and all((grid.cells(day)[1] == 1).all() for day in grid.observed.tolist()):
+    if (
+        on_slots
+        and several
+        and all((grid.cells(day)[1] == 1).all() for day in grid.observed.tolist())
+    ):
         yield (
             "Every cell is 0 or 1, as if a table of pairs had been read as one trip a row. If "
             "the records have a column of counts, name it with `value`"

@@ -27,7 +27,7 @@ class Roster:
         wanted = reader.options.nodes
         listed = wanted if isinstance(wanted, list) else []
         rows, sums = self._tally()
-        labels = self._spellings(rows.any(axis=0), {*settled, *listed})
+        labels = self._spellings(rows.sum(axis=0) > 0, {*settled, *listed})
         if listed:
             kept = self._check_listed(listed, labels)
         else:

@@ -36,7 +36,7 @@ class Shifts:
         found, whole = np.zeros(len(batch.rows), bool), batch.whole
         if whole is None:
             return found
-        some = range(len(found)) if len(found) <= SAMPLE_ROWS else np.sort(newcomers)
+        some = range(len(found)) if len(found) <= SAMPLE_ROWS else sorted(newcomers.tolist())
         for row in () if self.example else some:
             if (at := self._shifted(cells := whole(batch.rows[row]))) is not None:
                 self.example = (

@@ -52,7 +52,8 @@ def respelled(
     # Among ids such as 7420.03, 7312.1 has lost a zero. Among 1.8 and 1.9, 1.10 is the next.
     lengths = Counter(len(found[2]) for found in parts.values() if found[2][-1] != "0")
     padded = any(found[2][0] == "0" for found in parts.values())
-    same, doubtful = {}, []
+    same: dict[str, str] = {}
+    doubtful = []
     for group in groups:
         first, *others = sorted(group, key=lambda x: (x not in settled, "," in x, _fullness(x)))
         for label in others:

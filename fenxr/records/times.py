@@ -16,6 +16,7 @@ from fenxr.records.cells import distinct, floats, is_number, matching, trimmed
 from fenxr.records.dates import ORDERS, readings
 from fenxr.records.options import DAY, HOUR, SECOND
 from fenxr.records.time_parts import date_column
+from fenxr.records.undecided import Undecided
 
 #: Stands for a time that could not be read. Adding a few of them does not overflow.
 BAD = -(2**60)
@@ -44,10 +45,8 @@ class Times:
         self.notes: dict[str, None] = {}
         self._offsets: set[float] = set()
 
-    def parse(self, columns: list[pa.Array], how: Callable[[], Form | bool]) -> Array:
+    def parse(self, columns: list[pa.Array], dayfirst: Callable[[], bool]) -> Array:
         """Like `read`. A small table that is given whole need only say if its day comes first."""
-        if isinstance(form := how(), Form):
-            return self.read(columns, form)
 
         def clock(texts: pa.Array, numbers: Array, where: Array) -> str:
             seen = clock_numbers.Seen()
@@ -58,7 +57,7 @@ class Times:
             raise ValueError(f"{seen.numbers()[-1]:g} is no clear time of day. Write it as 08:30.")
 
         def dates(numeric: bool) -> str:
-            return _MIXED[0] if numeric else ORDERS[bool(form)]
+            return _MIXED[0] if numeric else ORDERS[dayfirst()]
 
         return self.read(columns, Form(("date", "clock")[: len(columns)], dates, clock))
 
@@ -133,9 +132,12 @@ class Times:
         low, high = min(self._offsets) / HOUR, max(self._offsets) / HOUR
         # Summer time moves a place's offset by an hour. More than that is several clocks.
         if high - low > 1:
-            raise ValueError(
+            # These zones' names have the opposite sign.
+            zones = [f"Etc/GMT{-int(h):+}" for h in (low, high) if h and h == int(h)]
+            raise Undecided(
                 f"The times have offsets from UTC{low:+g} to UTC{high:+g}, so the time of day is "
-                "unclear. Name the zone to count in, as in tz='America/New_York'."
+                "unclear. Name the zone to count in, as in tz='America/New_York'.",
+                *({"tz": zone} for zone in ("UTC", *zones)),
             )
         self.notes["times as written" if low or high else "times in UTC (see `tz`)"] = None
         return wall

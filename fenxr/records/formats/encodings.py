@@ -5,6 +5,8 @@ from __future__ import annotations
 import codecs
 import re
 
+from fenxr.records.undecided import Undecided
+
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -53,9 +55,10 @@ def code_page(data: bytes, name: str) -> tuple[str, str]:
     if encoding is None:
         fitting = [page for page in ("cp1252", *_CODE_PAGES) if _decodes(sample, page)]
         shown = ", ".join(f"{cells[0].decode(page)[:30]!r} in {page}" for page in fitting[:9])
-        raise ValueError(
+        raise Undecided(
             f"{name} is not UTF-8, and its code page is unclear: it has {shown}. Pass the right "
-            "one as `encoding`, or save the file as UTF-8."
+            "one as `encoding`, or save the file as UTF-8.",
+            *({"encoding": page} for page in fitting),
         )
     return encoding, cells[0].decode(encoding).strip()[:40]
 

@@ -14,31 +14,29 @@ Given = dict[str, Any]
 @dataclass(frozen=True)
 class Request:
     wanted: Wanted
-    decimal: str | None
     tz: str | None
     day_start: int
-    dayfirst: bool | None
-    #: The order of the dates in the store that is appended to.
-    usual_dayfirst: bool | None
+    #: The arguments that say how the files are spelled, and those of the store that is appended to.
+    spelling: Given
+    usual: Given
     #: The labels that were listed in `nodes`, and so are no totals.
     nodes: frozenset[str]
-    #: Whether `matrices` says which to read.
-    picks: bool
 
     @classmethod
-    def of(
-        cls, options: Options, columns: Given, decimal: str | None, spelling: Given, usual: Given
-    ) -> Request:
-        named = dict.fromkeys(("origin", "destination", "time", "value")) | columns
-        wanted = Wanted.of(**named, counts=options.counts)
+    def of(cls, options: Options, columns: Given, spelling: Given, usual: Given) -> Request:
         nodes = frozenset(options.nodes if isinstance(options.nodes, list) else ())
-        orders = spelling.get("dayfirst"), usual.get("dayfirst")
-        return cls(
-            wanted,
-            decimal,
-            options.tz,
-            options.day_start,
-            *orders,
-            nodes,
-            "matrices" in usual | spelling,
-        )
+        wanted = Wanted.of(**columns, counts=options.counts)
+        return cls(wanted, options.tz, options.day_start, spelling, usual, nodes)
+
+    @property
+    def reading(self) -> Given:
+        return self.usual | self.spelling
+
+    @property
+    def decimal(self) -> str | None:
+        return self.reading.get("decimal")
+
+    @property
+    def picks(self) -> bool:
+        """Whether `matrices` says which to read."""
+        return "matrices" in self.reading

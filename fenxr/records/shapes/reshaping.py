@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fenxr.records.formats.table import Table
 from fenxr.records.shapes.matrices import unfold
@@ -18,8 +18,8 @@ class Reshaped(NamedTuple):
     log: TapLog | None
 
 
-def reshape(tables: list[Table], request: Request, reading: dict[str, Any]) -> Reshaped:
-    """`reading` may hold the arguments `taps`, `max_trip` and `matrices`."""
+def reshape(tables: list[Table], request: Request) -> Reshaped:
+    reading = request.reading
     log, skipped = pair_taps(tables, request, checked(reading.get("taps")), reading.get("max_trip"))
     if log:
         return Reshaped([log], skipped, log)

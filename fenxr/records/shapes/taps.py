@@ -7,7 +7,6 @@ import tempfile
 from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, suppress
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,11 +24,11 @@ from fenxr.records.formats.unpacking import reporting_damage
 from fenxr.records.ledger import Ledger
 from fenxr.records.nodes import MARKERS
 from fenxr.records.options import DAY, HOUR, length_text
-from fenxr.records.order import DateOrder
 from fenxr.records.shapes.pairing import pair
 from fenxr.records.shapes.request import Request
 from fenxr.records.shapes.tap_columns import ENTRY, EXIT, NEITHER, Directions, TapColumns
 from fenxr.records.shapes.tap_columns import tap_columns as find_columns
+from fenxr.records.spelling import Spelling
 from fenxr.records.spill import MEMORY_BYTES, Spill
 from fenxr.records.times import BAD, Times
 from fenxr.records.undecided import Undecided
@@ -58,7 +57,7 @@ class TapLog(Table):
         self.header, self.files = ["origin", "destination", "time"], len(logs)
         self.roles = {"origin": 0, "destination": 1, "time": (2,), "value": False}
         dated = [(t, Columns(c.card, c.station, c.time, None)) for t, c in logs.items()]
-        self.order = DateOrder(dated, request.dayfirst, request.usual_dayfirst)
+        self.order = Spelling(dated, request.spelling, request.usual, None, rereads=False)
         card, station, direction = map(first.title, columns[:3])
         self.notes[
             f"taps paired by {card!r} at {station!r} as {direction!r} says, into trips of up to "
@@ -140,11 +139,11 @@ class TapLog(Table):
         texts, where = _texts(batch.columns[2])
         values.update(dict(zip(texts, np.bincount(where).tolist(), strict=True)))
         way = np.array([self._directions.of(text) for text in texts])[where]
-        dayfirst = partial(self.order.dayfirst, table)
-        wall = instant = times.parse(batch.columns[3:], dayfirst)
+        form = self.order.form(table)
+        wall = instant = times.read(batch.columns[3:], form)
         # When summer time ends, an exit's clock can be earlier than its entry's.
         if any(note.startswith("times ") for note in times.notes):
-            instant = Times("UTC").parse(batch.columns[3:], dayfirst)
+            instant = Times("UTC").read(batch.columns[3:], form)
         good = np.ones(len(wall), bool)
         faults = {
             "neither entry nor exit": way == NEITHER,
