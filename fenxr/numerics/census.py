@@ -9,7 +9,7 @@ import numpy as np
 
 from fenxr.numerics.cells import Cells
 from fenxr.numerics.passes import Array, Data, Least, Pieces, Span
-from fenxr.numerics.tensor import by_origin, squared_norm, zero_gaps
+from fenxr.numerics.tensor import by_origin, cached_strips, squared_norm
 
 T = TypeVar("T")
 
@@ -81,9 +81,9 @@ def check_counts(values: Array) -> None:
 def take_census(
     data: Data, kernel: Callable[..., T] | None = None, *args: Any, may_be_empty: bool = False
 ) -> tuple[Census, T]:
-    """Count and check the data, and in the same pass sum `kernel(filled, seen, span, *args)`.
+    """Count and check the data, and in the same pass sum `kernel(filled, span, *args)`.
 
-    `filled` is a block with zeros in its gaps, and `seen` is 1 where it is observed.
+    `filled` is a block with zeros in its gaps.
     """
     *daily, energy, least, nonzero, fractional, extra = data.total(_count, kernel, *args)
     arrays = *(pieces.join(np.int64) for pieces in daily[:-2]), *(x.join() for x in daily[-2:])
@@ -99,34 +99,49 @@ def take_census(
 def _count(block: Any, span: Span, kernel: Callable[..., T] | None, *args: Any) -> tuple:
     if isinstance(block, Cells):
         return _count_cells(block, span)
-    days, _, nodes, slots = block.shape
-    filled = zero_gaps(block)
-    energy = squared_norm(filled)
-    if not np.isfinite(energy):
-        check_finite(block)
-        raise ValueError(f"The flows are too large to square in {block.dtype}. Rescale them.")
-    seen = (block == block).astype(block.dtype)
-    # Products with ones are several times faster than sums along short axes.
-    per_edge = (seen.reshape(-1, slots) @ np.ones(slots, block.dtype)).reshape(days, -1, nodes)
-    edges = np.ones(per_edge[0].size, block.dtype)
-    per_slot, slot_volumes = (edges @ x.reshape(days, -1, slots) for x in (seen, filled))
-    sums = (filled.reshape(-1, slots) @ np.ones(slots, block.dtype)).reshape(days, -1, nodes)
+    days, rows, nodes, slots = block.shape
+    filled, ones = (
+        np.empty(block.shape, block.dtype),
+        np.ones(max(rows * nodes, slots), block.dtype),
+    )
+    # Of the observed entries and of their values: sums along time, and along edges.
+    per_edge = np.empty((2, days, rows, nodes), block.dtype)
+    per_slot, checksums = np.zeros((2, days, slots)), np.empty((days, rows), f"i{block.itemsize}")
+    energy, least, nonzero, fractional = 0.0, np.inf, 0, False
+    # A block of several days is small, and its strips would not be contiguous.
+    for strip in cached_strips(rows, nodes * slots) if days == 1 else [slice(0, rows)]:
+        part, values = block[:, strip], filled[:, strip]
+        seen, bits = part == part, values.view(checksums.dtype)
+        np.multiply(part.view(bits.dtype), seen, out=bits)  # as in `zero_gaps`
+        energy += squared_norm(values)
+        if not energy <= float(np.finfo(block.dtype).max):
+            check_finite(block)
+            raise ValueError(f"The flows are too large to square in {block.dtype}. Rescale them.")
+        for i, terms in enumerate((seen.astype(block.dtype), values)):
+            # Products with ones are several times faster than sums along short axes.
+            flat = terms.reshape(days, -1, slots)
+            per_edge[i, :, strip] = (flat @ ones[:slots]).reshape(days, -1, nodes)
+            per_slot[i] += ones[: flat.shape[1]] @ flat
+        checksums[:, strip] = by_origin(bits).sum(axis=2, dtype=bits.dtype)
+        least = float(np.fmin.reduce(part, axis=None, initial=least))
+        nonzero += int(np.count_nonzero(values != 0))
+        fractional = fractional or bool((np.rint(values) != values).any())
+    counts, sums = per_edge
     volumes = sums.sum(axis=1, dtype=np.float64)
     volumes[:, span.rows] += sums.sum(axis=2, dtype=np.float64)
-    bits = by_origin(filled).view(f"i{block.itemsize}")
     return (
-        Pieces.at(span.days, per_slot.astype(np.int64)),
-        Pieces({(span.days.start, span.rows.start): per_edge.sum(axis=2)}),
-        Pieces.at(span.days, per_edge.sum(axis=1)),
-        Pieces.at(span.days, np.count_nonzero(per_edge, axis=(1, 2))),
-        Pieces({(span.days.start, span.rows.start): bits.sum(axis=2, dtype=bits.dtype)}),
+        Pieces.at(span.days, per_slot[0].astype(np.int64)),
+        Pieces({(span.days.start, span.rows.start): counts.sum(axis=2)}),
+        Pieces.at(span.days, counts.sum(axis=1)),
+        Pieces.at(span.days, np.count_nonzero(counts, axis=(1, 2))),
+        Pieces({(span.days.start, span.rows.start): checksums}),
         Pieces.at(span.days, volumes),
-        Pieces.at(span.days, slot_volumes.astype(np.float64)),
+        Pieces.at(span.days, per_slot[1]),
         energy,
-        Least(float(np.fmin.reduce(block, axis=None, initial=np.inf))),
-        int(np.count_nonzero(filled)),
-        bool((np.rint(filled) != filled).any()),
-        kernel(filled, seen, span, *args) if kernel else None,
+        Least(least),
+        nonzero,
+        fractional,
+        kernel(filled, span, *args) if kernel else None,
     )
 
 

@@ -51,7 +51,7 @@ def grams(block: Array, span: Span | None = None) -> Grams:
 
 def survey(data: Data, n_communities: int) -> tuple[Census, Grams]:
     """Return the census, and the Grams that the data would have without gaps, on average."""
-    census, (origins, destinations, times) = take_census(data, _filled_grams)
+    census, (origins, destinations, times) = take_census(data, grams)
     if not data.whole_days:
         # No block holds two distant origins. Their Gram comes from days made small enough to
         # gather, by keeping the destinations' leading directions, with some to spare.
@@ -103,10 +103,6 @@ def _extend(gram: Array, other: Array, seen: Array, seen_in_other: Array) -> Arr
     extension = np.eye(len(gram))
     extension[np.ix_(missing, both)] = other[np.ix_(missing, both)] @ inverse
     return extension @ gram @ extension.T
-
-
-def _filled_grams(filled: Array, seen: Array, span: Span) -> Grams:
-    return grams(filled)
 
 
 def _compress(block: Array, span: Span, frame: Frame) -> Pieces:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,9 @@ from numpy.typing import DTypeLike
 from fenxr.numerics.passes import Array
 
 CORE_DIMS = ("origin_community", "destination_community", "basis")
+
+# Half a megabyte of float64, which a core's own cache holds. Shorter strips starve BLAS.
+_STRIP_ENTRIES = 2**16
 
 
 class Frame(NamedTuple):
@@ -36,6 +40,13 @@ class Tucker(NamedTuple):
     @property
     def frame(self) -> Frame:
         return Frame(self.nodes, self.curves)
+
+
+def cached_strips(count: int, width: int, multiple: int = 1) -> list[slice]:
+    """Cut `count` rows of `width` entries into even strips that stay in the processor's cache."""
+    length = math.ceil(count / math.ceil(count * width / _STRIP_ENTRIES))
+    length += -length % multiple
+    return [slice(start, min(start + length, count)) for start in range(0, count, length)]
 
 
 def by_origin(block: Array) -> Array:
@@ -66,6 +77,9 @@ def origin_product(left: Array, right: Array) -> Array:
 
 def destination_product(left: Array, right: Array) -> Array:
     """Return the sum over days of left_(2) right_(2)', in float64."""
+    if left is not right and 2 * left.shape[3] >= right.shape[2]:
+        # The products for each origin are then small enough to cost less than a transposed copy.
+        return (left @ right.swapaxes(2, 3)).sum(axis=1).sum(axis=0, dtype=np.float64)
     swapped = np.ascontiguousarray(left.swapaxes(1, 2))
     return origin_product(swapped, swapped if right is left else right.swapaxes(1, 2))
 

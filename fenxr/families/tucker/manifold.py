@@ -52,9 +52,16 @@ class Partial(NamedTuple):
 def contract(block: Array, span: Span, partial: Partial, frame: Frame) -> Contraction:
     """Contract a block with the point. Only two of the products are as large as the block."""
     narrow = times_origin(block, frame.nodes[span.rows].T)
+    return contract_narrowed(narrow, origin_product(block, partial.wide), span, partial, frame)
+
+
+def contract_narrowed(
+    narrow: Array, pull: Array, span: Span, partial: Partial, frame: Frame
+) -> Contraction:
+    """Finish a contraction, given the block's products with Phi and with `partial.wide`."""
     small = times_destination(narrow, frame.nodes.T)
     nodes = destination_product(narrow, partial.timed)
-    nodes[span.rows] += origin_product(block, partial.wide)
+    nodes[span.rows] += pull
     core = Pieces.at(span.days, times_time(small, frame.curves.T))
     return Contraction(core, nodes, time_product(small, partial.core))
 

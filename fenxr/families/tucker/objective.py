@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fenxr.families.tucker.manifold import Contraction, Partial, TangentSpace, contract
+from fenxr.families.tucker.manifold import Contraction, Partial, TangentSpace
+from fenxr.families.tucker.residual import COMPILED_FROM, residual
 from fenxr.numerics.census import Census
 from fenxr.numerics.passes import Array, Data, Span, per_day
 from fenxr.numerics.smoothing import Penalty
-from fenxr.numerics.tensor import Frame, Tucker, expand, squared_norm, times_origin, zero_gaps
+from fenxr.numerics.tensor import Frame, Tucker, expand, squared_norm, times_origin
 
 
 class Evaluation(NamedTuple):
@@ -35,6 +36,7 @@ class Objective:
         )
         #: Values below this are rounding error: the data are fitted exactly.
         self.resolution = census.energy * (100 * float(np.finfo(data.dtype).eps)) ** 2
+        self._compiled = bool(np.prod(data.shape) >= COMPILED_FROM)
 
     def tangent_space(self, point: Tucker) -> TangentSpace:
         return TangentSpace(point, self.data.beside)
@@ -43,7 +45,7 @@ class Objective:
         """Return the value and the Riemannian gradient at the space's point, in one pass."""
         point = space.point
         error, (core, nodes, curves) = self.data.total(
-            _residual, per_day(point.core), self.on_all_slots(point.frame)
+            residual, per_day(point.core), self.on_all_slots(point.frame), self._compiled
         )
         curves = curves[self.slots] + self.penalty.gradient(point.curves)
         gradient = space.projection(Contraction(core, nodes, curves))
@@ -69,14 +71,6 @@ class Objective:
         curves = np.zeros((self.data.shape[3], frame.curves.shape[1]))
         curves[self.slots] = frame.curves
         return Frame(frame.nodes, curves).astype(self.data.dtype)
-
-
-def _residual(block: Array, span: Span, core: Array, frame: Frame) -> tuple[float, Contraction]:
-    partial = Partial.of(core, frame)
-    residual = times_origin(partial.wide, frame.nodes[span.rows])
-    residual -= block
-    zero_gaps(residual, in_place=True)
-    return squared_norm(residual), contract(residual, span, partial, frame)
 
 
 def _energy(
