@@ -1,12 +1,14 @@
 """What a pass costs, and how many a fit takes: `python -m benchmarks.passes`."""
 
 import tempfile
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import click
+import dask
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -41,11 +43,17 @@ def gradient_pass(size: Size, dtype: str) -> Row:
         narrow = day @ curves
         _ = narrow @ curves.T, day.T @ narrow
 
-    with threadpool_limits(1), ThreadPoolExecutor(2) as pool:
-        bare = best(lambda: list(pool.map(products, days)))
-        ours = best(lambda: objective.evaluate(space))
-    name = f"gradient pass over its three bare products, {np.dtype(dtype)}"
-    return name, f"{ours / bare:.2f}", f"{ours:.3f} s, {bare:.3f} s"
+    def cpu(call: Callable[[], object]) -> float:
+        start = time.process_time()
+        call()
+        return time.process_time() - start
+
+    # The two take turns, so that a change in the machine's load meets both alike.
+    with threadpool_limits(1), dask.config.set(num_workers=2), ThreadPoolExecutor(2) as pool:
+        calls = lambda: list(pool.map(products, days)), lambda: objective.evaluate(space)
+        bare, ours = np.median([[cpu(call) for call in calls] for _ in range(11)], axis=0)
+    name = f"gradient pass over its three bare products, {size.slots} slots, {np.dtype(dtype)}"
+    return name, f"{ours / bare:.2f}", f"{ours:.3f} s, {bare:.3f} s of CPU time"
 
 
 def passes(model: fenxr.FEN) -> float:
@@ -80,13 +88,16 @@ def from_store(path: Path) -> Iterator[Row]:
 
 @click.command()
 @click.option("--quick", is_flag=True, help="Use tiny sizes, to check that the script runs.")
-def main(quick: bool) -> None:
+@click.option("--gradient", is_flag=True, help="Time only the gradient pass.")
+def main(quick: bool, gradient: bool) -> None:
     """Measure the cost and the number of passes."""
-    size, stations, days = (QUICK, 6, 21) if quick else (FULL, 90, 365)
+    sizes, stations, days = (QUICK, 6, 21) if quick else (FULL, 90, 365)
     warnings.simplefilter("ignore", fenxr.ConvergenceWarning)
-    with tempfile.TemporaryDirectory() as folder:
-        store = city_store(Path(folder), max(stations, PLAIN["n_communities"]), days, "1h")
-        rows = [gradient_pass(size, "f8"), gradient_pass(size, "f4"), *from_store(store)]
+    rows = [gradient_pass(size, dtype) for size in sizes for dtype in ("f8", "f4")]
+    if not gradient:
+        with tempfile.TemporaryDirectory() as folder:
+            store = city_store(Path(folder), max(stations, PLAIN["n_communities"]), days, "1h")
+            rows += from_store(store)
     print_table("Passes", ("measure", "figure", "from"), rows)
     print_machine()
 

@@ -58,18 +58,22 @@ def gram_start(guess: Array, ranks: Sequence[int]) -> Tucker:
 
 def refine_tucker(seen: Array, start: Tucker, n_iter: int) -> Tucker:
     """Run exactly `n_iter` iterations of TensorLy's masked `partial_tucker`."""
+    return masked_tucker(seen, start, n_iter_max=n_iter, tol=0)[0]
+
+
+def masked_tucker(seen: Array, start: Tucker, **rule: float) -> tuple[Tucker, int]:
+    """Return `partial_tucker`'s model and iterations, under its own `rule` unless one is given."""
     core, factors = start
     observed = ~np.isnan(seen)
-    model, _ = partial_tucker(
+    model, errors = partial_tucker(
         np.where(observed, seen, 0),
         rank=[factor.shape[1] for factor in factors],
         modes=_last_modes(seen, len(factors)),
-        n_iter_max=n_iter,
         init=(core, list(factors)),
-        tol=0,
         mask=observed.astype(seen.dtype),
+        **rule,
     )
-    return model
+    return model, len(errors)
 
 
 def expand(model: Tucker) -> Array:

@@ -1,14 +1,19 @@
-"""Time the plain fit and TensorLy to the same error: `python -m benchmarks.speed`."""
+"""Time the plain fit and TensorLy's masked Tucker alike: `python -m benchmarks.speed`.
 
-import warnings
-from bisect import bisect_left
+Each library goes from an array with NaN gaps to its model, on the same number of threads, and
+stops by its own default rule. The truth serves only to report the errors afterwards.
+"""
+
+import time
 from collections.abc import Callable, Iterator
-from functools import cache
+from statistics import median
 from typing import NamedTuple
 
 import click
+import dask
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 import fenxr
 from benchmarks import peers
@@ -18,8 +23,6 @@ from benchmarks.reporting import print_machine, print_table, timed
 
 MISSING = 0.4
 NOISE = 0.3  # of the clean tensor's root mean square
-MARGIN = 1.01
-MAX_ITER = 200
 
 
 class Size(NamedTuple):
@@ -30,7 +33,8 @@ class Size(NamedTuple):
     n_basis: int
 
 
-FULL, QUICK = Size(99, 90, 24, 23, 20), Size(8, 20, 12, 4, 5)
+FULL = Size(24, 90, 99, 23, 20), Size(99, 90, 24, 23, 20)
+QUICK = Size(8, 20, 12, 4, 5), Size(12, 20, 8, 4, 5)
 
 
 class Problem(NamedTuple):
@@ -56,87 +60,77 @@ def planted(size: Size) -> Problem:
     return Problem(size, clean, seen)
 
 
-def fit_fenxr(problem: Problem, n_iter: int) -> fenxr.FEN:
-    flows, size = xr.DataArray(problem.seen, dims=DIMS), problem.size
-    with warnings.catch_warnings(action="ignore", category=fenxr.ConvergenceWarning):
-        return fenxr.fit(
-            flows, size.n_communities, size.n_basis, smoothing=0, plain=True, max_iter=n_iter
+class Result(NamedTuple):
+    iterations: int
+    #: Makes the dense tensor, which is no part of either fit and is not timed.
+    expand: Callable[[], Array]
+
+
+def fit_fenxr(seen: Array, s: int, k: int) -> Result:
+    model = fenxr.fit(xr.DataArray(seen, dims=DIMS), s, k, smoothing=0, plain=True)
+    return Result(len(model.history["passes"]), lambda: model.reconstruct().to_numpy())
+
+
+def fit_tensorly(seen: Array, s: int, k: int, **rule: float) -> Result:
+    """Start as fenxr does, from Gram matrices, which is far quicker than TensorLy's own start."""
+    gaps = np.isnan(seen)
+    guess = np.where(gaps, 0, seen)
+    guess /= 1 - gaps.mean()
+    model, iterations = peers.masked_tucker(seen, peers.gram_start(guess, (s, s, k)), **rule)
+    return Result(iterations, lambda: peers.expand(model))
+
+
+def rows(size: Size, dtype: str, runs: int) -> Iterator[tuple[object, ...]]:
+    """Yield the medians of runs that take turns, so that a change in load meets all alike."""
+    problem = planted(size)
+    args = problem.seen.astype(dtype, copy=False), size.n_communities, size.n_basis
+    results: dict[str, Result] = {}
+    fits = {
+        "fenxr": lambda: fit_fenxr(*args),
+        "TensorLy": lambda: fit_tensorly(*args),
+        # Its own rule goes on after the error has settled, so this row shows it without that cost.
+        "TensorLy, as many iterations": lambda: fit_tensorly(
+            *args, n_iter_max=results["fenxr"].iterations, tol=0
+        ),
+    }
+    times: dict[str, list[tuple[float, float]]] = {name: [] for name in fits}
+    for _ in range(runs):
+        for name, fit in fits.items():
+            start = time.process_time()
+            results[name], seconds = timed(fit)
+            times[name].append((seconds, time.process_time() - start))
+    medians = {name: [median(x) for x in zip(*pairs, strict=True)] for name, pairs in times.items()}
+    for name, (iterations, expand) in results.items():
+        (wall, cpu), (our_wall, our_cpu) = medians[name], medians["fenxr"]
+        yield (
+            f"{size.slots} slots, {size.days} days",
+            name,
+            iterations,
+            f"{problem.error(expand()):.4f}",
+            *(f"{x:.2f}" for x in (wall, cpu)),
+            *(f"{x:.1f}" for x in (wall / our_wall, cpu / our_cpu)),
         )
-
-
-def fit_tensorly(problem: Problem, n_iter: int) -> peers.Tucker:
-    s, k = problem.size.n_communities, problem.size.n_basis
-    # Scaled so that, like fenxr's start, its core is not shrunk by the gaps.
-    guess = np.where(np.isnan(problem.seen), 0, problem.seen / (1 - MISSING))
-    return peers.refine_tucker(problem.seen, peers.gram_start(guess, (s, s, k)), n_iter)
-
-
-def fenxr_errors(problem: Problem) -> Callable[[int], float]:
-    """Return the error as a function of the iterations, fitting once for each count asked."""
-    return cache(lambda n_iter: problem.error(fit_fenxr(problem, n_iter).reconstruct().to_numpy()))
-
-
-def tensorly_errors(problem: Problem) -> list[float]:
-    """Return the error after each iteration, until it settles. The model is the whole state."""
-    model = fit_tensorly(problem, 1)
-    errors = [problem.error(peers.expand(model))]
-    while len(errors) < MAX_ITER:
-        model = peers.refine_tucker(problem.seen, model, 1)
-        errors.append(problem.error(peers.expand(model)))
-        if abs(errors[-2] - errors[-1]) < 1e-4 * errors[-1]:
-            break
-    return errors
-
-
-def fewest_iterations(error: Callable[[int], float], target: float) -> int:
-    """Return the least count whose falling `error` meets `target`, by doubling and bisection."""
-    enough = 1
-    while error(enough) > target:
-        if enough >= MAX_ITER:
-            raise RuntimeError(f"The error is still above {target:.4g} after {enough} iterations.")
-        enough *= 2
-    return bisect_left(range(enough), True, lo=enough // 2 + 1, key=lambda n: error(n) <= target)
-
-
-def rows(double: Problem) -> Iterator[tuple[object, ...]]:
-    """Yield a row for each library and type. TensorLy in float64, the first, is the baseline."""
-    single = double._replace(seen=double.seen.astype(np.float32))
-    theirs, ours = tensorly_errors(double), fenxr_errors(double)
-    # TensorLy has two node factors where fenxr has one, so their limits differ a little.
-    target = MARGIN * max(theirs[-1], ours(MAX_ITER))
-    their_count = next(n for n, error in enumerate(theirs, 1) if error <= target)
-    baseline = None
-    for problem in (double, single):
-        model, seconds = timed(lambda problem=problem: fit_tensorly(problem, their_count))
-        baseline = baseline or seconds
-        error = problem.error(peers.expand(model))
-        yield _row("TensorLy", model[0].dtype, their_count, error, seconds, baseline)
-    for problem, errors in ((double, ours), (single, fenxr_errors(single))):
-        count = fewest_iterations(errors, target)
-        seconds = min(timed(lambda p=problem, n=count: fit_fenxr(p, n))[1] for _ in range(3))
-        yield _row("fenxr", problem.seen.dtype, count, errors(count), seconds, baseline)
-
-
-def _row(
-    name: str, dtype: np.dtype, count: int, error: float, seconds: float, baseline: float
-) -> tuple[object, ...]:
-    return name, dtype, count, f"{error:.4f}", f"{seconds:.2f}", f"{baseline / seconds:.1f}"
 
 
 @click.command()
 @click.option("--quick", is_flag=True, help="Use a tiny problem, to check that the script runs.")
-@click.option("--days", type=click.IntRange(1), help="Use this many days instead of 99.")
-def main(quick: bool, days: int | None) -> None:
-    """Time each whole fit, start included, to within 1% of the converged error."""
-    size = QUICK if quick else FULL
-    size = size._replace(days=days or size.days)
-    print_table(
-        f"{size.nodes} x {size.nodes} nodes, {size.days} days, {size.slots} slots, ranks "
-        f"{size.n_communities} and {size.n_basis}, {MISSING:.0%} missing, noise {NOISE}; "
-        "fenxr is the best of 3 runs, TensorLy one run",
-        ("library", "type", "iterations", "relative error", "seconds", "speed-up"),
-        rows(planted(size)),
-    )
+@click.option("--slots", type=click.Choice(["99", "24"]), help="Use only the shape with so many.")
+@click.option("--dtype", type=click.Choice(["float64", "float32"]), default="float64")
+@click.option("--threads", type=click.IntRange(1), default=1, help="Threads for each library.")
+@click.option("--runs", type=click.IntRange(1), default=3, help="Times that each fit is timed.")
+def main(quick: bool, slots: str | None, dtype: str, threads: int, runs: int) -> None:
+    """Time each whole fit, start included. One run of both shapes takes about three minutes."""
+    sizes = QUICK if quick else [size for size in FULL if slots in (None, str(size.slots))]
+    _, nodes, _, s, k = sizes[0]
+    times = "seconds", "CPU seconds", "over fenxr's", "in CPU time"
+    # TensorLy's threads are those of BLAS. fenxr's are Dask's, and it holds BLAS to one in each.
+    with threadpool_limits(threads), dask.config.set(num_workers=threads):
+        print_table(
+            f"{nodes} nodes, ranks {s} and {k}, {MISSING:.0%} missing, noise {NOISE}, {dtype}; "
+            f"threads: {threads}; runs for each median: {runs}",
+            ("shape", "library", "iterations", "relative error", *times),
+            (row for size in sizes for row in rows(size, dtype, runs)),
+        )
     print_machine()
 
 

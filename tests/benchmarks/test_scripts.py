@@ -1,4 +1,3 @@
-import pytest
 from click.testing import CliRunner
 
 from benchmarks import accuracy, data, speed
@@ -19,14 +18,11 @@ def test_accuracy_prints_every_table():
 
 
 def test_speed_brings_both_libraries_to_a_like_error():
-    errors = [float(row.split("|")[4]) for row in table_rows(speed.main, "--quick")[1:]]
-    assert len(errors) == 4
-    assert max(errors) < 1.1 * min(errors) < speed.NOISE
-
-
-@pytest.mark.parametrize("count", [1, 2, 3, 4, 5, 8, 13])
-def test_the_fewest_iterations_are_found(count):
-    assert speed.fewest_iterations(lambda n: 1 / n, 1 / count) == count
+    rows = table_rows(speed.main, "--quick", "--runs", "1")[1:]
+    errors = [float(row.split("|")[4]) for row in rows]
+    assert len(errors) == 6
+    for ours, theirs in (errors[:2], errors[3:5]):
+        assert ours < theirs < 1.1 * ours < speed.NOISE
 
 
 def test_missing_taxi_data_says_where_to_put_it(monkeypatch, tmp_path):
