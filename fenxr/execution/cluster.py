@@ -13,7 +13,7 @@ from dask.utils import parse_bytes
 from distributed import Client
 from distributed.protocol.pickle import dumps
 
-from fenxr.execution.scheduling import release_afterwards
+from fenxr.execution.scheduling import active_scheduler, release_afterwards
 from fenxr.execution.tiling import runs
 
 # By default Dask's workers hand all freed memory back to the system, and spend much of a pass
@@ -22,6 +22,12 @@ from fenxr.execution.tiling import runs
 _ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": 2**22, "MALLOC_TRIM_THRESHOLD_": 2**25}
 # A terminal sends Ctrl-C to the workers too, and each would print a traceback. We close them.
 _DEAF = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
+
+
+def cluster_threads() -> int:
+    """Return how many tasks the active cluster runs at once, or 0 if there is none."""
+    client = getattr(active_scheduler(), "__self__", None)
+    return sum(client.nthreads().values()) if isinstance(client, Client) else 0
 
 
 def local_client(workers: int, memory: str = "auto") -> Client:

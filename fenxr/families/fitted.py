@@ -35,6 +35,18 @@ class Search(NamedTuple):
     measure: str | None = None
 
 
+class Stage(NamedTuple):
+    """A family's search so far: the fields of its best `Trial`, and all that it has tried."""
+
+    start: tuple
+    model: Model
+    scores: Scores
+    error: float
+    squares: Array
+    rows: Array
+    errors: Array
+
+
 class Choice(NamedTuple):
     """How a fit begins, and what held-out entries have shown of it."""
 

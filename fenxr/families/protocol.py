@@ -8,7 +8,7 @@ choosing, whose arrays start with the day. A weighted mean of some days' scores 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
@@ -254,6 +254,23 @@ class Bench(Protocol):
     def judge(self, start: Any, model: Model, scores: Scores = None) -> Trial:
         """Record a candidate's held-out error. Without `scores`, the model finds them."""
 
+    def attempt(self, candidates: Mapping[Hashable, Callable[[], tuple]]) -> Trial:
+        """Judge the first candidate, which gives the arguments of `judge`.
+
+        The others are likely to be asked for next, so a cluster may begin on them. A key stands
+        for all that its candidate depends on.
+        """
+
+    def stage(self, name: str, work: Callable[[], tuple[Trial, Any]]) -> tuple[Trial, Any]:
+        """Return a trial and a solver's state or None: from a checkpoint, or else from `work`."""
+
+    @property
+    def is_first(self) -> bool:
+        """Whether no family comes before this one."""
+
+    def rival(self) -> Trial | None:
+        """Return the best trial of the families before this one, waiting for it if need be."""
+
 
 class Earlier(NamedTuple):
     """A model to start from, with its `frame` on the new nodes."""
@@ -303,8 +320,8 @@ class Family(ABC):
         """Return whether the user's choices leave room for this family."""
 
     @abstractmethod
-    def search(self, bench: Bench, rival: Trial | None) -> Trial | None:
-        """Try candidates and return the best, or nothing if none comes near the `rival`."""
+    def search(self, bench: Bench) -> Trial | None:
+        """Try candidates and return the best, or nothing if none comes near the bench's rival."""
 
     @abstractmethod
     def solver(

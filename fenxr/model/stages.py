@@ -91,8 +91,10 @@ class Stages:
                 places=None,
             )
         census = whole.census if sample.data is whole.data else take_census(sample.data)[0]
-        choice = choose(bench(sample, census, self._monitor.tick), families)
-        self._monitor.checkpoint.put(choice.family, choice=choice)
+        choice = choose(
+            bench(sample, census), families, self._monitor.checkpoint, self._monitor.tick
+        )
+        self._monitor.checkpoint.put(choice.family, "search ", choice=choice)
         return choice
 
     def fit(self, init: Init | None) -> Fitted:

@@ -1,10 +1,9 @@
-"""Held-out error: the entries that a search hides, and the record of what it tried."""
+"""Held-out error: the entries that a search hides, and how a candidate does on them."""
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
@@ -13,7 +12,7 @@ import numpy as np
 
 from fenxr.execution.sparse import view
 from fenxr.execution.tiles import Tiles
-from fenxr.families.choices import Ranks, Trial
+from fenxr.families.choices import Trial
 from fenxr.families.protocol import Estimate, Model, Problem, Scores, estimate
 from fenxr.numerics.calibration import Calibration
 from fenxr.numerics.cells import Cells
@@ -30,17 +29,14 @@ _MOST_KEPT_ERRORS = 400_000
 
 
 class Trials(ABC):
-    """The `Bench` of a search, and its record."""
+    """The data that all families fit and are judged by. `Lane` makes it a `Bench` for one."""
 
     kept = 1.0
     measure: str | None = None
     test: Data
 
-    def __init__(self, problem: Problem, tick: Callable[[], None]) -> None:
-        self.problem, self._tick = problem, tick
-        self.errors: dict[tuple[str, tuple], float] = {}
-        #: The family whose candidates are being tried.
-        self.family = ""
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
 
     @property
     def is_small(self) -> bool:
@@ -60,14 +56,9 @@ class Trials(ABC):
     @abstractmethod
     def as_cells(self) -> tuple[Data, Cells]: ...
 
-    def has_tried(self, ranks: Ranks) -> bool:
-        return (self.family, ranks.row) in self.errors
-
     def judge(self, start: Any, model: Model, scores: Scores = None) -> Trial:
         scores = scores or self._estimate(model, with_doubt=False).scores
         error, some = self._measure(model, scores)
-        self.errors[self.family, start.ranks.row] = error
-        self._tick()
         return Trial(start, model, scores, error, _in_order(some))
 
     def _estimate(self, model: Model, with_doubt: bool) -> Estimate:
@@ -78,10 +69,10 @@ class Trials(ABC):
 class HeldOut(Trials):
     """Entries are hidden, in the shapes of the data's own gaps. `census` is of these days."""
 
-    def __init__(self, problem: Problem, census: Census, tick: Callable[[], None]) -> None:
+    def __init__(self, problem: Problem, census: Census) -> None:
         fraction = HELD_OUT if census.n_observed >= _FEWEST_ENTRIES else 0.0
         hiding = like_own_gaps(census, problem.absent, fraction, problem.seed)
-        super().__init__(replace(problem, data=problem.data.derive(hide, hiding).keep()), tick)
+        super().__init__(replace(problem, data=problem.data.derive(hide, hiding).keep()))
         self.test = problem.data.derive(only_hidden, hiding).keep()
         self._stride = math.ceil(fraction * census.n_observed / _MOST_KEPT_ERRORS) or 1
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -22,8 +21,8 @@ class Thinned(Trials):
 
     kept, measure = 1 - HELD_OUT, "deviance"
 
-    def __init__(self, problem: Problem, census: Census, tick: Callable[[], None]) -> None:
-        super().__init__(problem, tick)
+    def __init__(self, problem: Problem, census: Census) -> None:
+        super().__init__(problem)
         parts = (problem.data.derive(thinned, HELD_OUT, problem.seed, held) for held in (0, 1))
         self._train, self.test = (part.keep() for part in parts)
         self._entries = census.n_observed

@@ -8,6 +8,7 @@ import os
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,7 @@ class Checkpoint:
     """
 
     def __init__(self, writer: Writer | None, settings: Mapping[str, Any]) -> None:
-        self._writer = writer
+        self._writer, self._lock = writer, Lock()
         self._arrays: dict[str, Array] = {}
         self._found: dict[str, Any] | None = None
         self._settings: dict[str, Any] = {}
@@ -79,9 +80,15 @@ class Checkpoint:
         stored = any(key.startswith(f"{name}.") for key in self._arrays)
         return unpack(kind, self._arrays, name, family) if stored else None
 
-    def put(self, family: str, **states: tuple) -> None:
-        if (writer := self._writer) is None:
-            return
+    def put(self, family: str, outdated: str | None = None, /, **states: tuple) -> None:
+        """Keep these states, and no longer those whose names start with `outdated`."""
+        if self._writer is not None:
+            with self._lock:
+                self._put(self._writer, family, outdated, states)
+
+    def _put(self, writer: Writer, family: str, outdated: str | None, states: dict) -> None:
+        if outdated:
+            self._arrays = {k: v for k, v in self._arrays.items() if not k.startswith(outdated)}
         for name, state in states.items():
             kept = {k: v for k, v in self._arrays.items() if not k.startswith(f"{name}.")}
             self._arrays = kept | pack(state, name, family)

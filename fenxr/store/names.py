@@ -13,7 +13,7 @@ import numpy as np
 
 from fenxr.families import FAMILIES
 from fenxr.families.choices import Ranks
-from fenxr.families.fitted import Choice, Fitted, History, Rhythm, Search
+from fenxr.families.fitted import Choice, Fitted, History, Rhythm, Search, Stage
 from fenxr.families.protocol import Family
 from fenxr.numerics.calendar import Calendar
 from fenxr.numerics.calibration import Calibration
@@ -29,6 +29,7 @@ _SHARED: dict[type, str] = {
     Rhythm: "unit size variances sunday carry slot_effects days",
     Calendar: "numbers kinds holidays offsets covariates",
     Choice: "family - calibration search noise",
+    Stage: "start parameters scores error squares candidates errors",
     Ranks: "n_communities n_basis smoothing n_patterns",
     Search: "candidates errors chosen average_error families measure",
     History: "objective gradient_norm passes",
@@ -59,7 +60,7 @@ def _fields(kind: type, name: str, family: Family) -> list[tuple[str, Any, str]]
     hints, stored = typing.get_type_hints(kind), (_SHARED | family.stored)[kind].split()
     fields = getattr(kind, "_fields", None) or kind.__match_args__  # type: ignore[attr-defined]
     keys = (name if key == "-" else f"{name}.{key}" for key in stored)
-    hints |= family.types if kind in (Fitted, Choice) else {}
+    hints |= family.types if kind in (Fitted, Choice, Stage) else {}
     return [(field, hints[field], key) for field, key in zip(fields, keys, strict=True)]
 
 

@@ -90,7 +90,7 @@ class EdgeMeans(Family):
     def serves(self, wanted, absent):
         return not wanted.plain
 
-    def search(self, bench, rival):
+    def search(self, bench):
         fit = Fit(bench.problem, bench.problem.wanted.ranks(2, 2, 0.5, 0))
         return bench.judge(Start(fit.ranks), fit.step(fit.start()).model)
 

@@ -46,8 +46,8 @@ class Averages(Family):
     def serves(self, wanted: Wanted, absent: Array) -> bool:
         return not wanted.plain and wanted.n_patterns is None
 
-    def search(self, bench: Bench, rival: Trial | None) -> Trial | None:
-        if rival is None or not len(rival.squares):
+    def search(self, bench: Bench) -> Trial | None:
+        if (rival := bench.rival()) is None or not len(rival.squares):
             return None
         problem = bench.problem
         best = _best_unscaled(bench)

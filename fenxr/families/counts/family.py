@@ -36,7 +36,7 @@ class Counts(Family):
     def serves(self, wanted: Wanted, absent: Array) -> bool:
         return wanted.n_patterns is None
 
-    def search(self, bench: Bench, rival: Trial | None) -> Trial:
+    def search(self, bench: Bench) -> Trial:
         return search_counts(bench)
 
     def start_without_search(self, problem: Problem, earlier: Earlier | None) -> Start | None:

@@ -56,7 +56,7 @@ class EdgePatterns(Family):
         # A pattern across only a few edges is no more than their noise.
         return bool(wanted.n_patterns or (wanted.n_patterns is None and (~absent).sum() >= 4))
 
-    def search(self, bench: Bench, rival: Trial | None) -> Trial:
+    def search(self, bench: Bench) -> Trial:
         return search_patterns(bench)
 
     def start_without_search(self, problem: Problem, earlier: Earlier | None) -> Start | None:

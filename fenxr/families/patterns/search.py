@@ -49,7 +49,11 @@ def search_patterns(bench: Bench) -> Trial:
 
     def cold(s: int, k: int, n_patterns: int) -> tuple[Trial, Learning]:
         ranks = wanted.ranks(s, k, 0.0, max(n_patterns, 1))
-        return judge(ranks, state := cold_fit(Learner(problem, ranks))), state
+
+        def work() -> tuple[Trial, Learning]:
+            return judge(ranks, state := cold_fit(Learner(problem, ranks))), state
+
+        return bench.stage(f"{ranks.n_patterns} patterns", work)
 
     most = min(_LARGEST.n_patterns, int((~problem.absent).sum()) // 4, days * slots // 3)
     best, state = cold(min(nodes, _LARGEST.n_communities), min(slots, _LARGEST.n_basis), most)

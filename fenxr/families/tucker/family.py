@@ -39,11 +39,12 @@ class Paper(Family):
     def survey(self, data: Data, wanted: Wanted) -> tuple[Census, Grams]:
         return survey(data, wanted.n_communities or 32)
 
-    def search(self, bench: Bench, rival: Trial | None) -> Trial | None:
-        in_full = rival is None or bench.is_small
+    def search(self, bench: Bench) -> Trial | None:
+        in_full = bench.is_first or bench.is_small
         search = RankSearch(bench, max_iter=30 if in_full else 4)
         search.grow()
-        if rival and not in_full and not search.best.error < _CONTENDER * rival.error:
+        rival = None if in_full else bench.rival()
+        if rival and not search.best.error < _CONTENDER * rival.error:
             return None
         search.refine(max_iter=30)
         # The search judged least-squares cores, and the default shrinks them.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -17,9 +18,14 @@ from fenxr.numerics.tensor import Frame
 
 _MOST_COMMUNITIES = 64
 
+#: From ranks and smoothing to others; whether to accept the trial; and whether to go on if so.
+Move = tuple[Callable[..., tuple[int, int, float]], Callable[[Trial, Trial], bool], bool]
+
 
 class RankSearch:
     """A walk downhill in held-out error. `best` is the best trial so far."""
+
+    best: Trial
 
     def __init__(self, bench: Bench, max_iter: int) -> None:
         data, wanted = bench.problem.data, bench.problem.wanted
@@ -30,36 +36,45 @@ class RankSearch:
         size = np.sqrt(self._census.energy / self._census.n_observed)
         self._rounding = 100 * np.finfo(data.dtype).eps * size
         guess = _widest_gap(self._grams.nodes), _widest_gap(self._grams.times)
-        self.best = self._fit(self._ranks(*guess, 0.0), None)
+        first = self._ranks(*guess, 0.0)
+        self._stage("guess", lambda: self._refit(first, None))
 
     def grow(self) -> None:
         """Double the ranks while that pays."""
-        while self._attempt(lambda s, k, alpha: (2 * s, 2 * k, alpha), self._gains):
-            pass
+        self._stage("grow", lambda: self._pursue([(_doubled, self._gains, True)]))
 
     def refine(self, max_iter: int) -> None:
         """Tune one thing at a time, in ever finer steps, until nothing changes."""
         if max_iter > self._max_iter:
             self._max_iter = max_iter
-            self.best = self._fit(self.best.ranks, self.best.start.frame)
+            self._stage("refit", lambda: self._refit(self.best.ranks, self.best.start.frame))
         for round_ in range(4):
             before = self.best
             for fraction in (0.5, 0.15, 0.0):
-                for axis in (1, 0):
-                    self._walk(axis, fraction)
-            self._smooth()
+                self._stage(f"{round_} walk {fraction:.0%}", partial(self._walk, fraction))
+            self._stage(f"{round_} smooth", self._smooth)
             if self.best.ranks.row[:2] == before.ranks.row[:2] and round_:
                 break
 
-    def _walk(self, axis: int, fraction: float) -> None:
-        for sign in (1, -1):
+    def _stage(self, name: str, work: Callable[[], None]) -> None:
+        def staged() -> tuple[Trial, None]:
+            work()
+            return self.best, None
 
-            def move(s: int, k: int, alpha: float, sign: int = sign) -> tuple[int, int, float]:
-                step = sign * max(round((s, k)[axis] * fraction / (1 + fraction * (sign < 0))), 1)
-                return (s, k + step, alpha) if axis else (s + step, k, alpha)
+        self.best = self._bench.stage(name, staged)[0]
 
-            while self._attempt(move, self._holds if sign < 0 else self._gains):
-                pass
+    def _refit(self, ranks: Ranks, known: Frame | None) -> None:
+        self.best = self._bench.judge(*self._fit(ranks, known, self._max_iter))
+
+    def _walk(self, fraction: float) -> None:
+        def move(axis: int, sign: int, s: int, k: int, alpha: float) -> tuple[int, int, float]:
+            step = sign * max(round((s, k)[axis] * fraction / (1 + fraction * (sign < 0))), 1)
+            return (s, k + step, alpha) if axis else (s + step, k, alpha)
+
+        ways = (1, self._gains), (-1, self._holds)
+        self._pursue(
+            [(partial(move, axis, by), test, True) for axis in (1, 0) for by, test in ways]
+        )
 
     def _smooth(self) -> None:
         """Start where the penalty is the prior that the curves suggest; leave only on evidence."""
@@ -68,23 +83,27 @@ class RankSearch:
         if not self.best.error > 0 or not roughness > 0:
             return
         natural = float(f"{self.best.error**2 / roughness:.1g}")
-        self._attempt(lambda s, k, alpha: (s, k, natural), lambda new, old: not old.beats(new))
-        self._attempt(lambda s, k, alpha: (s, k, 0.0), Trial.beats)
+        moves: list[Move] = [
+            (lambda s, k, alpha: (s, k, natural), lambda new, old: not old.beats(new), False),
+            (lambda s, k, alpha: (s, k, 0.0), Trial.beats, False),
+        ]
         # The error may be flat over a wide range before it falls.
-        for ratio in (16, 256, 4, 1 / 4):
-            while self._attempt(lambda s, k, alpha, by=ratio: (s, k, alpha * by), Trial.beats):
-                pass
+        moves += [(partial(_smoother, ratio), Trial.beats, True) for ratio in (16, 256, 4, 1 / 4)]
+        self._pursue(moves)
 
-    def _attempt(
-        self, move: Callable[..., tuple[int, int, float]], accept: Callable[[Trial, Trial], bool]
-    ) -> bool:
-        ranks = self._ranks(*move(*self.best.ranks.row[:3]))
-        if self._bench.has_tried(ranks) or self._is_too_free(ranks):
-            return False
-        trial = self._fit(ranks, self.best.start.frame)
-        if accept(trial, self.best):
-            self.best = trial
-        return self.best is trial
+    def _pursue(self, moves: list[Move]) -> None:
+        """Try each move in turn. Most fail, so the later ones can be fitted meanwhile."""
+        while moves:
+            best, (_, accept, repeats) = self.best, moves[0]
+            options = [self._ranks(*move(*best.ranks.row[:3])) for move, *_ in moves]
+            fresh = [x for x in options if not (self._bench.has_tried(x) or self._is_too_free(x))]
+            if fresh and fresh[0] is options[0]:
+                args = best.start.frame, self._max_iter
+                since = best.ranks.row, self._max_iter
+                fits = {(x.row, since): partial(self._fit, x, *args) for x in fresh}
+                trial = self._bench.attempt(fits)
+                self.best = trial if accept(trial, best) else best
+            moves = moves if repeats and self.best is not best else moves[1:]
 
     def _gains(self, new: Trial, old: Trial) -> bool:
         return new.error < old.error * (1 - MARGIN) - self._rounding
@@ -103,10 +122,18 @@ class RankSearch:
         k = min(k, (self._wanted.n_communities or s) ** 2 * len(self._census.seen_days))
         return self._wanted.ranks(s, k, alpha, 0)
 
-    def _fit(self, ranks: Ranks, known: Frame | None) -> Trial:
+    def _fit(self, ranks: Ranks, known: Frame | None, max_iter: int) -> tuple:
         fit = PaperFit(self._bench.problem, self._census, Start(ranks, known), self._grams)
-        model, scores, point = fit.finish(iterate(fit.step, fit.start(3), self._max_iter, 3e-4))
-        return self._bench.judge(Start(ranks, point.frame), model, scores)
+        model, scores, point = fit.finish(iterate(fit.step, fit.start(3), max_iter, 3e-4))
+        return Start(ranks, point.frame), model, scores
+
+
+def _doubled(s: int, k: int, alpha: float) -> tuple[int, int, float]:
+    return 2 * s, 2 * k, alpha
+
+
+def _smoother(ratio: float, s: int, k: int, alpha: float) -> tuple[int, int, float]:
+    return s, k, alpha * ratio
 
 
 def _widest_gap(gram: Array) -> int:
