@@ -38,7 +38,7 @@ def describe(
         *_notes(reader, grid, [table for table, _ in chosen], skipped),
     ]
     for doubt in doubts(reader, grid, chosen)[: 2 * _LISTED]:
-        warnings.warn(f"{doubt}.", stacklevel=4)
+        warnings.warn(f"{doubt}.", stacklevel=5)
         parts.append(doubt[0].lower() + doubt[1:])
     attrs = {
         "summary": " ".join("; ".join(parts).splitlines()),

@@ -19,7 +19,8 @@ from fenxr.records.options import Clock, Date, Sparse
 from fenxr.records.picking import Column
 from fenxr.records.plan import Plan
 from fenxr.store.commit import Writer, writing
-from fenxr.store.flows import commit_flows, open_store
+from fenxr.store.dense_store import DenseFlows, commit_dense
+from fenxr.store.flows import open_store
 from fenxr.store.pinning import open_pinned
 from fenxr.store.sparse_store import SparseStore, commit_sparse
 from fenxr.store.target import PathLike
@@ -207,10 +208,11 @@ def _commit(grid: Grid, attrs: Given, writer: Writer, store: xr.Dataset | None) 
     first, target = np.datetime64(int(grid.days[0]), "D"), writer.target
     goes_on = store is not None and first > store.indexes["day"][-1]
     if grid.sizes is None:
-        flows = building.lazy(grid, attrs)
-        if store is not None:
-            flows = joined_dense(store["flows"], flows, grid.options)
-        commit_flows(flows, writer, store, goes_on)
+        new = building.lazy(grid, attrs)
+        if store is None:
+            commit_dense(DenseFlows.of(new), writer)
+        else:
+            commit_dense(joined_dense(store["flows"], new, grid.options), writer, store, goes_on)
     else:
         cells, after = building.sparse(grid, grid.sizes, attrs), None
         if store is not None:

@@ -12,7 +12,7 @@ from fenxr.labels import descriptions
 from fenxr.labels.inputs import sparse_fill
 from fenxr.labels.layout import ROLES
 from fenxr.records.options import Options, Sparse, length_text
-from fenxr.store import sparse_store
+from fenxr.store import growth, sparse_store
 from fenxr.store.flows import open_store
 from fenxr.store.target import ROOT, Target
 
@@ -33,7 +33,7 @@ def open_earlier(target: Target) -> xr.Dataset:
         )
     # An array that was added without consolidating shows only as a folder.
     folders = {name.rstrip("/").rpartition("/")[2] for name in target.fs.ls(url, detail=False)}
-    known = {"flows", "absent", *ROLES, *descriptions.COORDS}
+    known = {"flows", "absent", growth.GROUP, *ROLES, *descriptions.COORDS}
     known |= sparse_store.ARRAYS if sparse_fill(dataset["flows"]) is not None else set()
     added = {name for name in folders - known if target.fs.exists(f"{url}/{name}/{ROOT}")}
     if added := added | set(map(str, dataset.variables)) - known:

@@ -5,14 +5,13 @@ from __future__ import annotations
 from itertools import combinations
 from typing import NamedTuple
 
-from fenxr.records import names
+from fenxr.records import names, plain_names
 from fenxr.records.formats.table import Table
 from fenxr.records.words import meaning
 
 ROLES = ("origin", "destination")
 #: Ids outlive names, which get respelled.
 KINDS = ("id", "code", "number", "", "name")
-_TELLING = 20
 
 
 class End(NamedTuple):
@@ -23,14 +22,19 @@ class End(NamedTuple):
 
 def ends_of(table: Table) -> list[End]:
     """Return the columns that their names make an end, or else the pairs of such names."""
-    found = [
-        End(at, role, kind_of(name))
+    named = {
+        at: End(at, role, kind_of(name))
         for at, name in enumerate(table.header)
-        if (role := role_of(table, at)) and not _holds_times(table, at)
-    ]
+        if (role := role_of(table, at))
+    }
+    found = [end for end in named.values() if not _holds_times(table, end.at)]
+    plain = [named[at] for at in plain_names.among(table, named, plain_names.END)]
     usual = [end for end in found if names.is_end(table.header[end.at])]
-    if {end.role for end in usual} == {*ROLES}:
-        return usual
+    # Under "origin", labels such as "10-12-14" only look like dates.
+    sure = [end for end in plain if end in found or not names.vagueness(table.header[end.at])]
+    for tier in ([end for end in plain if end in found], usual, sure):
+        if {end.role for end in tier} == {*ROLES}:
+            return tier
     # "origin_cbg" and "destination_cbg" say the same of either end, whatever a cbg is.
     sides = {(end.role, _rest(table.header[end.at])) for end in found}
     paired = [
@@ -85,7 +89,7 @@ def _holds_times(table: Table, at: int) -> bool:
     said = meaning(table.header[at])
     if said.has("place", *KINDS) or said.has(*names.TIME_IDEAS):
         return said.has(*names.TIME_IDEAS)
-    return names.holds_dates(table.cells(at)[:_TELLING])
+    return names.holds_real_dates(table.cells(at))
 
 
 def _rest(name: str) -> tuple[frozenset[str], tuple[str, ...]]:

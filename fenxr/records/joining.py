@@ -24,6 +24,7 @@ from fenxr.records.limits import check_size
 from fenxr.records.nodes import node_index
 from fenxr.records.options import Options
 from fenxr.store.cells import Cells, SparseFlows
+from fenxr.store.dense_store import DenseFlows
 
 Labelled = xr.DataArray | xr.Dataset
 _NEITHER = -1
@@ -58,7 +59,7 @@ class _Union:
             **{n: earlier[n].variable for n in ("time", "absent") if n in earlier.coords},
             **descriptions.as_coords(known.reindex(nodes.astype(str))),
         }
-        missing = [str(day.date()) for day in days[~self.observed]]
+        missing = days[~self.observed].to_numpy().astype("M8[D]").astype(str).tolist()
         self.attrs = writable(_summed(earlier.attrs, new.attrs) | {"unobserved_days": missing})
         self.attrs["summary"] += (
             f"; appended, so the store has {self.attrs['rows_used']:,} rows, {len(nodes):,} nodes "
@@ -101,31 +102,35 @@ def joined_sparse(earlier: SparseFlows, new: SparseFlows, options: Options) -> S
     return SparseFlows(xr.Dataset(coords=coords, attrs=union.attrs), dtype, sizes, read)
 
 
-def joined_dense(earlier: xr.DataArray, new: xr.DataArray, options: Options) -> xr.DataArray:
+def joined_dense(earlier: xr.DataArray, new: xr.DataArray, options: Options) -> DenseFlows:
     earlier, gaps = earlier.transpose(*ROLES), _unobserved(earlier)
     wanted = gaps.intersection(new.indexes["day"].difference(_unobserved(new)))
     # Someone may have filled a gap with another tool.
-    wanted = earlier.indexes["day"].intersection(wanted)
-    (filled,) = compute_locally(earlier.sel(day=wanted).notnull().any(ROLES[1:]))
-    union = _Union(earlier, new, wanted[~filled.to_numpy()])
+    if len(wanted := earlier.indexes["day"].intersection(wanted)):
+        (filled,) = compute_locally(earlier.sel(day=wanted).notnull().any(ROLES[1:]))
+        wanted = wanted[~filled.to_numpy()]
+    union = _Union(earlier, new, wanted)
     check_size(*union.shape[:2], options.span, options.step or 1, stored=True)
     dtype = np.result_type(earlier.dtype, new.dtype)
     fill = dtype.type(0 if options.counts else np.nan)
-    parts = [
-        _on_all_nodes(part.data.astype(dtype), places, union.shape, fill)
-        for part, places in zip((earlier, new), union.places, strict=True)
-    ]
-    if len(gaps) and union.shape[1] > earlier.sizes["origin"]:
-        is_known = ~earlier["day"].isin(gaps) | earlier.notnull().any(ROLES[1:])
-        parts[0] = da.where(is_known.data[:, None, None, None], parts[0], dtype.type(np.nan))
     chunks = *tile_shape(union.shape), -1, -1
-    pieces = [
-        da.full((own.stop - own.start, *union.shape[1:]), np.nan, dtype=dtype, chunks=chunks)
-        if at == _NEITHER
-        else parts[at][own]
-        for at, own in union.runs()
-    ]
-    return xr.DataArray(da.concatenate(pieces), union.coords, ROLES, "flows", union.attrs)
+
+    def piece(at: int, own: slice) -> da.Array:
+        if at == _NEITHER:
+            shape = own.stop - own.start, *union.shape[1:]
+            return da.full(shape, np.nan, dtype=dtype, chunks=chunks)
+        part = (earlier, new)[at][own]
+        values = _on_all_nodes(part.data.astype(dtype), union.places[at], union.shape, fill)
+        is_gap = part["day"].isin(gaps)
+        if at == 0 and is_gap.any() and union.shape[1] > part.sizes["origin"]:
+            is_known = ~is_gap | part.notnull().any(ROLES[1:])
+            return da.where(is_known.data[:, None, None, None], values, dtype.type(np.nan))
+        return values
+
+    def since(day: int) -> da.Array:
+        return da.concatenate([piece(*run) for run in union.runs(slice(day, None))])
+
+    return DenseFlows(xr.Dataset(coords=union.coords, attrs=union.attrs), dtype, since)
 
 
 def _unobserved(flows: Labelled) -> pd.DatetimeIndex:

@@ -5,7 +5,13 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 
+import numpy as np
+import pyarrow as pa
+
+from fenxr.records import clocks
+from fenxr.records.dates import readings
 from fenxr.records.matrix_header import matrix_header
 from fenxr.records.words import meaning
 
@@ -16,11 +22,14 @@ _SIDES = ("start", "end", "leaving")
 # These name a place in some files and a time in others.
 _EITHER = re.compile("start|departure|pickup|checkout|end|arrival|dropoff|return")
 
+_TELLING = 20
 _DATE = re.compile(
     r"\d{1,4}[-/.年] ?\d\d?[-/.月] ?\d|\d\d?[- ]?[A-Za-z]{3,9}[- ,.]*\d\d"
     r"|[A-Za-z]{3,9}\.? \d\d?,? \d{4}|\d{8}|\d{5}([.,]\d+)?$"
 )
 _CLOCK = re.compile(r"\d\d?:\d\d")
+# Of a computer: 10.0.0.1 starts like a date, and 00:16:3e:5e:6c:00 like a clock.
+_ADDRESS = re.compile(r"\d{1,3}(?:\.\d{1,3}){3}(?!\d)|\w\w(?:[:-]\w\w){5}$")
 
 
 def key(name: str) -> str:
@@ -37,7 +46,20 @@ def holds_dates(cells: Sequence[str]) -> bool:
     dated = [
         c for c in cells if (is_date(c) and re.search(r"[^\d.,]|\..*\.", c)) or _CLOCK.match(c)
     ]
-    return 2 * len(dated) > len(cells)
+    return 2 * sum(not _ADDRESS.match(cell) for cell in dated) > len(cells)
+
+
+def holds_real_dates(cells: Sequence[str]) -> bool:
+    """Like `holds_dates`, but slower, and not misled by labels such as "1 Ave 16"."""
+    return holds_dates(cells[:_TELLING]) and _on_a_calendar(tuple(cells[:_TELLING]))
+
+
+@lru_cache(maxsize=64)
+def _on_a_calendar(cells: tuple[str, ...]) -> bool:
+    if any(map(_CLOCK.search, cells)):
+        return True
+    dates = clocks.split(pa.array([cell[:60] for cell in cells]))[0].to_pylist()
+    return 2 * sum(not np.isnan(readings(date)).all() for date in dates) > len(dates)
 
 
 def is_end(name: str) -> bool:
@@ -72,6 +94,12 @@ def known(row: Sequence[str], named: Collection[str]) -> int:
     return len({key(c) for c in row if key(c) in named or is_end(c) or time_part(c)} - {""})
 
 
+def _heads(rows: Sequence[Sequence[str]], at: int, named: Collection[str]) -> bool:
+    """Return whether a row with a date is the header. Codes such as IN and FRA are words too."""
+    cells = [cell for cell in rows[at] if len(cell) > 1 and not re.fullmatch("[A-Z]{2,3}", cell)]
+    return known(cells, named) >= 2 and all(known(row, named) < 3 for row in rows[:at])
+
+
 def find_header(rows: Sequence[Sequence[str]], named: Collection[str]) -> tuple[list[str], int]:
     """Return the columns' names, all empty if there is no header, and the first row of data."""
     if all(known(row[:20], named) < 3 for row in rows[:20]) and (matrix := matrix_header(rows)):
@@ -81,7 +109,7 @@ def find_header(rows: Sequence[Sequence[str]], named: Collection[str]) -> tuple[
         return [cell.strip() for cell in max(rows, key=len, default=[])], len(rows)
     dated = [at for at in wide if any(map(is_date, rows[at]))]
     # A header may have a column for each date, or for each postcode.
-    if dated and known([cell for cell in rows[dated[0]] if len(cell) > 1], named) >= 2:
+    if dated and _heads(rows, dated[0], named):
         return [cell.strip() for cell in rows[dated[0]]], dated[0] + 1
     scores = {at: known(rows[at], named) for at in wide[:50] if at not in dated}
     above = [at for at in wide if not dated or at < dated[0]]

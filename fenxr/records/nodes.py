@@ -56,6 +56,10 @@ def is_marker(cell: str) -> bool:
     return cell in MARKERS or cell.lower() in MAYBE_MARKERS or bool(_SIGNS.fullmatch(cell))
 
 
+def is_name(label: str) -> bool:
+    return bool(re.search(r"[^\W\d_]{3}", label)) and (" " in label or not re.search(r"\d", label))
+
+
 def node_index(labels: Sequence[str]) -> pd.Index:
     """Return canonical labels as integers if all are, and otherwise as text."""
     if all(re.fullmatch("-?[0-9]{1,18}", label) for label in labels):
@@ -108,7 +112,8 @@ class Nodes:
         folded: dict[str, str] = {}
         for label in self.codes:
             first = folded.setdefault(unicodedata.normalize("NFKC", label).casefold(), label)
-            if first != label:
+            # Names that are so alike get a warning. Codes may well differ only in case.
+            if first != label and not is_name(label):
                 return [*notes, f"labels such as {first!r} and {label!r} kept as two nodes"]
         return notes
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from fenxr.records.columns import Columns
 from fenxr.records.formats.table import Table
 from fenxr.records.grid import Grid
+from fenxr.records.nodes import is_name
 from fenxr.records.options import clock_text, day_text
 from fenxr.records.reading import Reader
 
@@ -21,7 +23,7 @@ _SCATTERED = 0.05
 def doubts(reader: Reader, grid: Grid, chosen: list[tuple[Table, Columns]]) -> list[str]:
     """Return the warnings, each without its full stop."""
     found = [doubt for table, _ in chosen for doubt in table.doubts]
-    found += [*grid.roster.doubts, *_of_days(grid), *_of_nodes(grid, chosen)]
+    found += [*grid.roster.doubts, *_of_days(grid), *_of_names(grid), *_of_nodes(grid, chosen)]
     if reader.ledger.used >= _ROWS and grid.options.counts:
         found += _of_counts(reader, grid)
     return list(dict.fromkeys(found))
@@ -56,6 +58,19 @@ def _of_days(grid: Grid) -> Iterator[str]:
             "records. Check that they are by day, and that days, months and years were read in "
             "the right order"
         )
+
+
+def _of_names(grid: Grid) -> Iterator[str]:
+    firsts: dict[str, str] = {}
+    for label in filter(is_name, grid.nodes.astype(str)):
+        plain = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+        first = firsts.setdefault(plain, label)
+        if first != label and not isinstance(grid.options.nodes, list):
+            yield (
+                f"Labels such as {first!r} and {label!r} are kept as two nodes. If they are one "
+                "station, spell them alike, and if not list the `nodes`"
+            )
+            return
 
 
 def _of_nodes(grid: Grid, chosen: list[tuple[Table, Columns]]) -> Iterator[str]:

@@ -8,11 +8,12 @@ from collections.abc import Collection, Mapping
 
 _DECIMAL = re.compile(r"(\d+)[.,](\d+)")
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:[,. ']\d{3})+")
-_MONTH = "(?:jan|feb|m[aä]r|mrz|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])"
+# No spreadsheet writes a month in capitals, as a code such as MAR-01 has it.
+_MONTH = "(?![A-ZÄ]{3})(?i:jan|feb|m[aä]r|mrz|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])"
 _RUINED = {
     "a number, and lost its last digits": re.compile(r"\d(?:[.,]\d+)?[Ee]\+\d\d"),
     "a date": re.compile(
-        rf"\d\d?(?:-|\. ){_MONTH}(?:-\d\d)?|{_MONTH}-\d\d|\d{{4}}-\d\d-\d\d 00:00:00", re.IGNORECASE
+        rf"\d\d?(?:-|\. ){_MONTH}(?:-\d\d)?|{_MONTH}-\d\d|\d{{4}}-\d\d-\d\d 00:00:00"
     ),
 }
 

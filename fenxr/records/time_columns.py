@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from fenxr.numerics.passes import Array
-from fenxr.records import clocks, digits, names, time_parts, undated
+from fenxr.records import clocks, digits, names, plain_names, time_parts, undated
 from fenxr.records.date_tally import OLDEST, soon
 from fenxr.records.dates import readings
 from fenxr.records.formats.table import Table
@@ -32,15 +32,23 @@ _WIDEST = 100
 
 
 def time_columns(table: Table) -> tuple[int, ...]:
+    plain = _plain_and_whole(table)
     stamps, dates, hours = (
-        [_named(table, part, begins) for begins in (True, False)]
+        [_named(table, plain, part, begins) for begins in (True, False)]
         for part in ("stamp", "date", "clock")
     )
-    stamps[0] = stamps[0] or [
+    # A bare "Departure" may hold whole times, or clocks beside a column of dates.
+    bare = [
         at
         for at, name in enumerate(table.header)
-        if meaning(name).only(*_BEGINS) and names.holds_dates(table.cells(at))
+        if meaning(name).only(*_BEGINS)
+        and names.holds_real_dates(table.cells(at))
+        and (names.vagueness(name) == 1 or not (plain or any(dates) or any(stamps)))
     ]
+    bare_clocks = [at for at in bare if _mostly(table.cells(at), r"\d\d?:")]
+    stamps[0] = stamps[0] or [at for at in bare if at not in bare_clocks]
+    if not (stamps[1] or hours[0] or hours[1]):
+        hours[0] = bare_clocks
     if stamps[0] or (stamps[1] and not dates[0] and not hours[0]):
         return (only(table, stamps[0] or stamps[1], "time"), *_half(table))
     date = _preferred(table, dates[0] or dates[1], "date")
@@ -64,13 +72,24 @@ def time_columns(table: Table) -> tuple[int, ...]:
     return (day, *_clock(table, clock, day))
 
 
-def _named(table: Table, part: str, begins: bool) -> list[int]:
+def _plain_and_whole(table: Table) -> list[int]:
+    """Return the columns with the commonest names, if they alone give a date and a clock."""
+    plain = plain_names.among(table, range(len(table.header)), plain_names.TIME)
+    parts = {at: part for at in plain if (part := names.time_part(table.header[at]))}
+    dated = any(part == "date" and _holds_dates(table, at) for at, part in parts.items())
+    timed = any(part == "clock" and (dated or _is_whole(table, at)) for at, part in parts.items())
+    return [*parts] if timed or "stamp" in parts.values() else []
+
+
+def _named(table: Table, among: list[int], part: str, begins: bool) -> list[int]:
     """Return the columns of a part of the time whose names say "start", or do not."""
-    return [
-        at
-        for at, name in enumerate(table.header)
-        if names.time_part(name) == part and meaning(name).has(*_BEGINS) == begins
-    ]
+    every = among or range(len(table.header))
+    found = [at for at in every if names.time_part(table.header[at]) == part]
+    plain = plain_names.among(table, found, plain_names.TIME)
+    # Beside "fecha", "day" is likely the day of the week.
+    if part != "date" or any(_holds_dates(table, at) for at in plain):
+        found = plain or found
+    return [at for at in found if meaning(table.header[at]).has(*_BEGINS) == begins]
 
 
 def _preferred(table: Table, found: list[int], idea: str) -> list[int]:
@@ -111,6 +130,9 @@ def _clock(table: Table, found: list[int], day: int | None = None) -> tuple[int,
     if time_parts.counted(table.header[at]) == "hours" or names.key(table.header[at]) == "hh":
         for unit in ("minute", "second"):
             numbers = [to for to in _part(table, unit) if _are_sixtieths(table.cells(to))]
+            # Beside "max", "min" is a minimum.
+            if "max" in map(names.key, table.header):
+                numbers = [to for to in numbers if names.key(table.header[to]) != "min"]
             if not numbers:
                 break
             smaller.append(only(table, numbers, "time"))

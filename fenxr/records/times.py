@@ -77,15 +77,19 @@ class Times:
             # A date that has its own time of day is more exact than an hour beside it.
             wall = np.where(wall % DAY == 0, wall + clock, wall)
         if "half" in parts:
-            half, time = clocks.halves(parts["half"]), wall % DAY
-            shift = np.where(
-                time < 13 * HOUR, half * 12 * HOUR - time // (12 * HOUR) * 12 * HOUR, 0
-            )
-            wall = wall + _whole(shift)
+            wall = self._in_half(wall, parts["half"])
         good = np.abs(wall) < _REACH
         if offset is not None:
             wall = self._local(wall, np.where(good, offset, np.nan))
         return np.where(good, wall, BAD)
+
+    def _in_half(self, wall: Array, halves: pa.Array) -> Array:
+        """Beside a 24-hour clock, AM and PM are something else, such as a peak or an airline."""
+        time = np.where(np.abs(wall) < _REACH, wall % DAY, 0)
+        if (time >= 13 * HOUR).any():
+            self.notes["AM and PM left out beside a 24-hour clock"] = None
+            return wall
+        return wall + _whole((clocks.halves(halves) - time // (12 * HOUR)) * 12 * HOUR)
 
     def _stamps(self, column: pa.Array, form: Form, whole: bool) -> tuple[Array, Array | None]:
         """Return the times as written, and their offsets from UTC if any has one."""

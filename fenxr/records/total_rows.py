@@ -57,7 +57,9 @@ def totals_among(
     for end, at in np.argwhere(halves).tolist():
         if at not in found and len(labels) > 2:
             others, own = sums[1 - end], partners(end, at)[1 - end]
-            telling = plain[at] in _MAYBE or np.count_nonzero(own) >= _TELLING
+            # Two hubs that send alike are not each other's total.
+            several = np.count_nonzero(sums[end]) > 2
+            telling = plain[at] in _MAYBE or (several and np.count_nonzero(own) >= _TELLING)
             if telling and np.allclose(2 * own, others, rtol=1e-6, atol=0):
                 found.append(at)
     return found

@@ -10,14 +10,16 @@ from typing import NamedTuple
 # Each idea's words, without case or accents. They may be run together, in any order.
 _WORDS = {
     "start": """origin orig org start starting started begin from source src pickup entry boarding
-        departure depart departed dep checkout sender caller tapin tapon origen retiro inicio
+        departure depart departed dep checkout sender caller tapin tapon strt rent unlock
+        origen retiro inicio
         inicial entrada ascenso subida desde origem retirada embarque partida origine debut emprunt
         entree montee partenza inizio quelle quell abfahrt einstieg ausleihe beginn herkunft
         herkomst vertrek instap checkin fra fran avgang lahto poczatkowa wynajmu baslangic binis
         отправления начала откуда 起点 起始 起 出发 出發 出発 开始 開始 进站 進站 上车 上車 借车
         借車 乗車 発 출발 승차 대여 시작""",
     "end": """destination dest dst end ending ended target dropoff exit alighting arrival arr return
-        receiver recipient callee tapout tapoff destino arribo llegada fin final descenso bajada
+        receiver recipient callee tapout tapoff lock
+        destino arribo llegada fin final descenso bajada
         hasta devolucion devolucao desembarque chegada saida fim arrivee retour sortie descente
         destinazione arrivo uscita ziel ende ankunft ausstieg ruckgabe nach bestemming aankomst
         uitstap eind naar til till ankomst slut slutt paluu palautus koncowa zwrotu bitis varis inis
@@ -26,7 +28,8 @@ _WORDS = {
     # A departure beside an arrival, and an exit beside an entry.
     "leaving": "salida",
     "place": """station stn stop location loc zone node place kiosk dock airport area community city
-        terminal estacion parada zona estacao paragem gare arret stazione fermata haltestelle
+        terminal statn
+        estacion parada zona estacao paragem gare arret stazione fermata haltestelle
         bahnhof ort halte plaats stasjon hallplats asema stacja istasyon durak станция станции 站点
         站點 车站 車站 場站 站 駅 地 역 정류장 대여소""",
     "id": "id uid identifier identifiant kennung tunnus",
@@ -50,7 +53,7 @@ _WORDS = {
         intervall 时段 時段 時間帯 시간대""",
     "local": "local utc",
     "trip": """trip ride journey rental lpep tpep transit event service travel business operating
-        observed recorded viaje viagem trajet voyage viaggio fahrt reise rit reis""",
+        observed recorded viaje viagem trajet voyage viaggio fahrt reise rit reis 기준""",
     "trips": """trips rides journeys riders ridership passengers pax flow flows volume demand viajes
         pasajeros viajeros afluencia flujo viagens passageiros fluxo trajets voyages voyageurs
         passagers deplacements flux viaggi passeggeri spostamenti flusso fahrten reisen reisende
@@ -63,7 +66,8 @@ _WORDS = {
     "reading": "reading measurement observation speed traveltime",
     # What one trip has, and so is no number of trips.
     "trait": """duration dur length distance dist km miles meters metres minutes mins seconds secs
-        hours elapsed delay fare price cost amount fee tip tolls tax extra surcharge age birth
+        hours elapsed delay fare price cost amount fee tip tips tolls tax extra
+        extras charges temperature battery rating surcharge age birth
         gender sex type class bike bicycle vehicle user customer card passenger party port zip
         route line flight week weekday dow index row unnamed duracion distancia edad genero bici
         usuario tarifa duracao idade duree durata distanza dauer distanz entfernung preis duur
@@ -108,10 +112,11 @@ def meaning(name: str) -> Meaning:
     if len(name) > _LONGEST:
         return Meaning(frozenset(), (name,))
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=\D)(?=\d)", " ", name)
-    spaced = _ZEEK.get(name, spaced)
-    chunks = _HALVES.sub(r"\1\2", " ".join(re.findall(r"[^\W_]+", folded(spaced)))).split()
-    words = [word for chunk in chunks for word in _parted(chunk) or [chunk]]
-    others = tuple(word for word in words if word not in _IDEAS and word not in _FAINT_IDEAS)
+    words = _words(_ZEEK.get(name, spaced))
+    # Capitals may mislead, as in "PUlocationID".
+    if not _unknown(whole := _words(name)) and (_unknown(words) or len(whole) < len(words)):
+        words = whole
+    others = _unknown(words)
     ideas = {_IDEAS[word] for word in words if word in _IDEAS}
     faint = {_FAINT_IDEAS[word] for word in words if word in _FAINT_IDEAS} - {""}
     # "de" and "a" are ends when they stand alone, and otherwise only join other words.
@@ -132,6 +137,15 @@ def folded(text: str) -> str:
     return unicodedata.normalize("NFC", re.sub("(?<=[a-z])[\u0300-\u036f]+", "", parts))
 
 
+def _words(name: str) -> list[str]:
+    chunks = _HALVES.sub(r"\1\2", " ".join(re.findall(r"[^\W_]+", folded(name)))).split()
+    return [word for chunk in chunks for word in _parted(chunk) or [chunk]]
+
+
+def _unknown(words: list[str]) -> tuple[str, ...]:
+    return tuple(word for word in words if word not in _IDEAS and word not in _FAINT_IDEAS)
+
+
 def _parted(chunk: str) -> list[str] | None:
     """Return the fewest known words that spell a chunk, such as "startstationid"."""
     best: dict[int, list[str]] = {0: []}
@@ -148,5 +162,5 @@ def _parted(chunk: str) -> list[str] | None:
 
 def _may_join(word: str, start: int) -> bool:
     # German joins its words with an "s", which also makes a plural.
-    inside = ("of", "and", "at") if start else ("o", "d", "n", "pu", "do", "to")
+    inside = ("of", "and", "at", "to") if start else ("o", "d", "n", "pu", "do", "to")
     return word in _IDEAS or word in inside

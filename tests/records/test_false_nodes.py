@@ -76,7 +76,7 @@ def test_a_late_shifted_row_is_set_aside_and_a_depot_is_not(tmp_path, form):
     ("row", "warning"),
     [
         ("{m},{m},2024-03-04,x", "Every row is at 00:00"),
-        ("{n},{m},2024-03-04 0{m}:00,x", "Every cell is 0 or 1"),
+        ("{m},{n},2024-03-04 0{m}:00,x", "Every cell is 0 or 1"),
         ("{m},{m},20{n:02}-03-04 08:11,x", "Only 30 days from 2000-03-04"),
         ("{m},stop {m},2024-03-04 08:11,x", "no station is both"),
         ("{m},{odd},2024-03-04 08:11,member", "'member' is in a single row.*column 'kind'"),

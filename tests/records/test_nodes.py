@@ -36,7 +36,10 @@ def test_the_whole_column_decides_and_not_its_first_rows(load, monkeypatch, firs
 
 
 def test_labels_that_differ_only_in_case_are_pointed_out(load):
-    assert "'Elm' and 'ELM' kept as two nodes" in load(f"Elm,ELM,{WHEN}").attrs["summary"]
+    assert "'a1' and 'A1' kept as two nodes" in load(f"a1,A1,{WHEN}").attrs["summary"]
+    for other in ("ELM", "Elm.", "\uff25lm"):
+        with pytest.warns(UserWarning, match="kept as two nodes"):
+            assert load(f"Elm,{other},{WHEN}").sizes["origin"] == 2
 
 
 def test_a_listed_label_is_a_node(load):

@@ -6,6 +6,7 @@ import codecs
 import re
 
 from fenxr.records.undecided import Undecided
+from fenxr.records.words import folded, meaning
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -18,6 +19,7 @@ _CODE_PAGES = [
     *("cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
     *("cp932", "gb18030", "cp949", "cp950", "cp850", "mac_roman"),
 ]
+_HEADER = 30
 _LETTER = "A-Za-zÀ-ÖØ-öø-ÿŠšŽžŒœ"
 
 
@@ -51,7 +53,7 @@ def code_page(data: bytes, name: str) -> tuple[str, str]:
         sum(_decodes(cell, "utf-8") for cell in cells) >= len(cells) / 2
     ):
         raise ValueError(f"{name} is UTF-8 with some bytes that are not. Save it again as UTF-8.")
-    encoding = "cp1252" if _is_western(sample) else _detected(sample)
+    encoding = "cp1252" if _is_western(sample) else _worded(cells, sample) or _detected(sample)
     if encoding is None:
         fitting = [page for page in ("cp1252", *_CODE_PAGES) if _decodes(sample, page)]
         shown = ", ".join(f"{cells[0].decode(page)[:30]!r} in {page}" for page in fitting[:9])
@@ -80,6 +82,23 @@ def _is_western(sample: bytes) -> bool:
     odd = rf"[^\x00-\x7f]{{4}}|{sign}[{_LETTER}]|[{_LETTER}]{sign}|{sign}{{2}}|[a-z][À-Þ]"
     letters = re.findall(f"[{_LETTER}]", text)
     return not re.search(odd, text) and sum(map(str.isascii, letters)) >= len(letters) / 2
+
+
+def _worded(cells: list[bytes], sample: bytes) -> str | None:
+    """Return the only code page in which the first cells are known names of columns."""
+    texts = {
+        page: [re.sub("[ -~]", " ", cell.decode(page)) for cell in cells[:_HEADER]]
+        for page in _CODE_PAGES
+        if _decodes(sample, page)
+    }
+    found = [page for page in texts if sum(map(_is_known, texts[page])) >= 3]
+    return found[0] if len(found) == 1 else None
+
+
+def _is_known(name: str) -> bool:
+    # A lone accented letter may pass for a word such as "a".
+    said, latin = meaning(name), re.search("[a-z]", folded(name))
+    return bool(said.ideas) and not said.others and not latin
 
 
 def _detected(sample: bytes) -> str | None:

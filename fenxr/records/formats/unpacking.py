@@ -159,8 +159,10 @@ class Unpacker:
             raise PastLimit(self._path, "holds too many files", f"{bounds.MEMBERS:,}", _UNPACK)
         if any(member.filename == "xl/workbook.xml" for member in members):
             return [File(name, opener, "xlsx", optional)]
-        listed = [member.filename for member in members if not member.is_dir()]
-        members = [m for m in members if not m.is_dir() and is_table(PurePath(m.filename))]
+        # `is_dir` fails on a member without a name.
+        members = [member for member in members if member.filename and not member.is_dir()]
+        listed = [member.filename for member in members]
+        members = [member for member in members if is_table(PurePath(member.filename))]
         if not members:
             self.passed += listed
             if not optional:
