@@ -8,7 +8,7 @@ choosing, whose arrays start with the day. A weighted mean of some days' scores 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
@@ -254,7 +254,7 @@ class Bench(Protocol):
     def judge(self, start: Any, model: Model, scores: Scores = None) -> Trial:
         """Record a candidate's held-out error. Without `scores`, the model finds them."""
 
-    def attempt(self, candidates: Mapping[Hashable, Callable[[], tuple]]) -> Trial:
+    def attempt(self, candidates: Mapping[Any, Callable[[], tuple]]) -> Trial:
         """Judge the first candidate, which gives the arguments of `judge`.
 
         The others are likely to be asked for next, so a cluster may begin on them. A key stands

@@ -71,7 +71,7 @@ class Lane:
         trial, state = work()
         if trial is not None:
             record = np.array(list(self.errors)), np.array(list(self.errors.values()))
-            parts = {f"{key}/trial": Stage(*trial, *record), f"{key}/state": state}
+            parts = {f"{key}/trial": Stage._make((*trial, *record)), f"{key}/state": state}
             kept = {part: value for part, value in parts.items() if value is not None}
             self._checkpoint.put(family, None if name else key, **kept)
         return trial, state

@@ -35,10 +35,13 @@ def choose(
     with jobs() as leaders:
         for family in families:
             before = leaders[-1] if leaders else None
-            rival = before and partial(_trial_of, before)
+            rival = partial(_trial_of, before) if before else None
             lanes.append(lane := Lane(trials, family, rival, width, checkpoint, tick))
             leaders.append(job := Job(partial(_leader, lane, before)))
-            job.start() if threads > 1 else job.result()
+            if threads > 1:
+                job.start()
+            else:
+                job.result()
         winner, best = leaders[-1].result()
     tried = [(lane, row, error) for lane in lanes for row, error in lane.errors.items()]
     owners, rows, errors = zip(*tried, strict=True)
@@ -52,7 +55,7 @@ def choose(
 
 def _leader(lane: Lane, before: Job[Leader] | None) -> Leader:
     """Return the best of a family and those before it."""
-    trial, leader = lane.search(), before and before.result()
+    trial, leader = lane.search(), before.result() if before else None
     if trial and (leader is None or lane.family.wins(lane, trial, leader[1])):
         return lane, trial
     return leader
