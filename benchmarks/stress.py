@@ -27,10 +27,11 @@ _FIRST_DAY = pd.Timestamp("2024-01-01")
 
 
 def trips(day: int) -> pd.DataFrame:
-    """Return a day with a number of trips of its own. Now and then one brings a new node."""
+    """Return a day with a number of trips of its own. From day 30 on, some bring a new node."""
     rng, count = np.random.default_rng(day), 100 + day
     ends = rng.integers(0, 6, (2, count))
-    ends[0, 0] = 6 + day // 100 if day >= 30 else 0
+    # They sort before the others, and soon use up the room in the store's chunks.
+    ends[0, 0] = -int(np.sqrt(day - 29)) if day >= 30 else 0
     times = _FIRST_DAY + pd.to_timedelta(24 * day + rng.integers(0, 24, count), unit="h")
     return pd.DataFrame({"origin": ends[0], "destination": ends[1], "time": times})
 
@@ -54,7 +55,14 @@ def stored_days(place: str) -> set[int]:
 
     def read() -> xr.DataArray:
         flows = xr.open_zarr(f"{place}/flows.zarr")["flows"]
-        return flows.sum(flows.dims[1:], min_count=1, keep_attrs=True).compute()
+        flows = flows.compute()
+        unobserved = flows.isnull().all(flows.dims[1:])
+        assert (flows.isnull() == unobserved).all(), "a day is observed in part"
+        for day in flows.indexes["day"][~unobserved.to_numpy()]:
+            sent = flows.sel(day=day).sum(flows.dims[2:]).to_series()
+            expected = trips((day - _FIRST_DAY).days)["origin"].value_counts()
+            assert sent[sent > 0].to_dict() == expected.to_dict(), "trips are at the wrong nodes"
+        return flows.sum(flows.dims[1:], min_count=1, keep_attrs=True)
 
     totals = Target(f"{place}/flows.zarr").consistently(read).dropna("day")
     days = (totals.indexes["day"] - _FIRST_DAY).days

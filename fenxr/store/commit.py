@@ -20,7 +20,7 @@ from typing import IO, Any
 from zarr.abc.store import Store
 
 from fenxr.store.locking import holding
-from fenxr.store.target import ROOT, UNFINISHED, PathLike, Target
+from fenxr.store.target import CHUNKS_KEY, ROOT, UNFINISHED, PathLike, Target
 
 #: The metadata of each array and group in a store, by name.
 Nodes = dict[str, Any]
@@ -94,7 +94,9 @@ class Writer:
     def _publish(self, staging: str, extends: bool) -> None:
         target, home = self.target, self.target.path
         root = json.loads(target.fs.cat_file(f"{staging}/{ROOT}"))
-        nodes, present = _consolidated(root), target.files(home)
+        # A listing grows with the store, so an append makes one only if there is litter to find.
+        listed = not extends or self._is_littered()
+        nodes, present = _consolidated(root), target.files(home) if listed else []
         old = self._committed(present)
         for name, node in nodes.items():
             if "chunk_key_encoding" in old.get(name, {}) and "chunk_key_encoding" in node:
@@ -103,14 +105,17 @@ class Writer:
         moves = {name: _key(name, nodes) for name in target.files(staging) if _owner(name, nodes)}
         # Chunks of the version before the last have the keys that the new one is about to read.
         stale = [n for n in present if _is_read(n, nodes) and not _is_read(n, old)]
+        # So have those that a killed append left beyond the old shape.
+        stale += [n for n in present if extends and _is_read(n, old) and _is_beyond(n, old)]
         if self.root is not None and old and not _consolidated(json.loads(self.root)):
             # Its readers must look at the root alone before its arrays change one by one.
             inline = {"kind": "inline", "must_understand": False, "metadata": old}
             self._swap_root(json.loads(self.root) | {"consolidated_metadata": inline})
         base = self.root
         try:
-            if not extends:
-                target.write(f"{home}/{UNFINISHED}", mark(base))
+            if not (extends and UNFINISHED in present):
+                # An append harms no reader, and its mark is for the next writer alone.
+                target.write(f"{home}/{UNFINISHED}", b"append" if extends else mark(base))
             self._remove(stale)
             target.move([(f"{staging}/{name}", f"{home}/{key}") for name, key in moves.items()])
             self._describe(nodes)
@@ -120,6 +125,8 @@ class Writer:
                 if target.read(f"{home}/{ROOT}") == base:
                     self._describe(old)
                     added = [*moves.values(), *(f"{name}/{ROOT}" for name in nodes)]
+                    if extends:
+                        added = [key for key in moves.values() if _is_beyond(key, old)]
                     self._remove([key for key in added if key not in present])
                     self._remove([UNFINISHED] * (not stale and UNFINISHED not in present))
             raise
@@ -131,6 +138,12 @@ class Writer:
             if extends:
                 unused = [name for name in unused if _owner(name, nodes)]
             self._remove([*unused, *gone, UNFINISHED])
+
+    def _is_littered(self) -> bool:
+        """Return whether the store holds its last version's chunks, or a killed writer's."""
+        versions = json.loads(self.root or b"{}").get("attributes", {}).get(CHUNKS_KEY, [])
+        marked = self.target.read(f"{self.target.path}/{UNFINISHED}") is not None
+        return marked or len(versions) != 1
 
     def _describe(self, nodes: Nodes) -> None:
         """Write each array's own metadata, from which other tools build the root again."""
@@ -204,6 +217,14 @@ def _is_read(name: str, nodes: Nodes) -> bool:
     if (array := _owner(name, nodes)) is None:
         return False
     return (name[len(array) + 1] == "c") == (nodes[array]["chunk_key_encoding"]["name"] != "v2")
+
+
+def _is_beyond(name: str, nodes: Nodes) -> bool:
+    """Return whether a chunk of one of these arrays lies wholly outside its shape."""
+    node = nodes[_owner(name, nodes) or ""]
+    sizes = node["chunk_grid"]["configuration"]["chunk_shape"]
+    places = zip(name.split("/")[::-1], sizes[::-1], node["shape"][::-1], strict=False)
+    return any(at.isdigit() and int(at) * size >= length for at, size, length in places)
 
 
 def _key(name: str, nodes: Nodes) -> str:

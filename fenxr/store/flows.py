@@ -3,32 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from functools import partial
 from typing import Any
 
 import dask
-import dask.array as da
 import xarray as xr
-import zarr
-from dask.system import CPU_COUNT
 from zarr.abc.store import Store
-from zarr.codecs import BloscCodec
-from zarr.storage import MemoryStore
 
-from fenxr.execution.scheduling import active_scheduler, compute_locally
+from fenxr.execution.scheduling import active_scheduler
 from fenxr.execution.tiling import tile_shape
 from fenxr.labels.attrs import revived
 from fenxr.labels.descriptions import combinable, with_empty_names
 from fenxr.labels.layout import ROLES
-from fenxr.store.commit import Writer, staged_store
-from fenxr.store.pinning import ENCODING_KEY, encodings, next_attrs, open_pinned
+from fenxr.store.commit import staged_store
+from fenxr.store.growth import Growth, in_label_order
+from fenxr.store.pinning import ENCODING_KEY, open_pinned
 from fenxr.store.sparse_store import SparseStore
-from fenxr.store.target import ROOT, PathLike, Target
-from fenxr.store.writing import consolidating, storable
-
-# Fixed, so that a longer array has the old one's values in the old one's chunks.
-_DAYS = {"day": {"chunks": 4096, "units": "days since 1970-01-01", "dtype": "int64"}}
-# Each holds a few tiles, so this bounds the memory on a machine with many cores.
-_WRITERS = 4
+from fenxr.store.target import PathLike, Target
+from fenxr.store.writing import LZ4, consolidating, storable
 
 
 def write_flows(dataset: xr.Dataset, path: PathLike, overwrite: bool = False) -> None:
@@ -47,31 +39,7 @@ def write_flows(dataset: xr.Dataset, path: PathLike, overwrite: bool = False) ->
     3.0
     """
     with staged_store(path, overwrite) as store:
-        dask.compute(
-            _lay_out(dataset, store, _chunks(dataset), {})[1], scheduler=active_scheduler()
-        )
-
-
-def commit_flows(
-    flows: xr.DataArray, writer: Writer, after: xr.Dataset | None = None, goes_on: bool = False
-) -> None:
-    """Commit the flows of `from_records`, which may be a store's with more days.
-
-    `after` is that store. If the flows only go on from its last day, its chunks are kept.
-    """
-    dataset, chunks, kept = flows.to_dataset(), _chunks(flows), 0
-    extends = after is not None and goes_on and _can_extend(after, writer.root, dataset)
-    if after is not None and extends:
-        chunks = dict(zip(ROLES, after["flows"].encoding["chunks"], strict=True))
-        kept = after.sizes["day"] // chunks["day"] * chunks["day"]
-    dataset.attrs = next_attrs(writer.root, after is not None, extends)
-    with writer.store(extends=extends) as store:
-        values = _lay_out(dataset, store, chunks, _DAYS)[0]["flows"].data[kept:]
-        array: Any = zarr.open_array(store, path="flows", mode="r+")
-        array = array.with_config({"write_empty_chunks": True})
-        stored = da.store(values, array, lock=False, regions=(slice(kept, None),), compute=False)
-        # The rows are in this process, out of a cluster's reach.
-        compute_locally(stored, workers=min(CPU_COUNT, _WRITERS))
+        dask.compute(_lay_out(dataset, store), scheduler=active_scheduler())
 
 
 def open_store(target: Target, url: str) -> xr.Dataset:
@@ -85,7 +53,8 @@ def open_store(target: Target, url: str) -> xr.Dataset:
         consolidated = None if group.metadata.consolidated_metadata else False
         ours = "flows" in group and "settings" in group["flows"].attrs
         times = {"time": True} if ours else None
-        dataset = xr.open_zarr(group.store, consolidated=consolidated, decode_timedelta=times)
+        opened = partial(xr.open_zarr, group.store, consolidated=consolidated)
+        dataset = opened(decode_timedelta=times)
         for variable in dataset.variables.values():
             variable.encoding["source"] = target.name
             variable.attrs = revived(variable.attrs)
@@ -93,23 +62,17 @@ def open_store(target: Target, url: str) -> xr.Dataset:
         # The lowest xarray reads text as NumPy's StringDType, which it cannot write to netCDF.
         texts = {n: c for n, c in own.items() if c.dtype.kind in "OT"}
         own |= {n: xr.Variable(c.dims, c.values.astype(object), c.attrs) for n, c in texts.items()}
-        return combinable(dataset.assign_coords(own))
+        dataset = dataset.assign_coords(own)
+        if Growth.of(group) and not dataset.indexes["origin"].is_monotonic_increasing:
+            others = [name for name in dataset.variables if name != "flows"]
+            on_disk = opened(chunks=None, drop_variables=others)["flows"].variable
+            dataset = in_label_order(dataset, on_disk)
+        return combinable(dataset)
 
     return target.consistently(read)
 
 
-def _can_extend(old: xr.Dataset, root: bytes | None, new: xr.Dataset) -> bool:
-    """Whether the old chunks are the new store's. Another tool may have copied or edited them."""
-    axes = new.isel(day=slice(old.sizes["day"])).indexes
-    if root is None or not all(old.indexes[role].equals(axes[role]) for role in ROLES):
-        return False
-    chunks = dict(zip(old["flows"].dims, old["flows"].encoding["chunks"], strict=True))
-    files: dict[str, Any] = {}
-    _lay_out(new.isel(day=[0]), MemoryStore(files), chunks, _DAYS)
-    return encodings(root) == encodings(files[ROOT].to_bytes())
-
-
-def _chunks(data: xr.Dataset | xr.DataArray) -> Mapping[Hashable, int]:
+def _chunks(data: xr.Dataset) -> Mapping[Hashable, int]:
     if set(ROLES) <= set(data.dims):
         shape = tuple(data.sizes[role] for role in ROLES)
         return dict(zip(ROLES, (*tile_shape(shape), *shape[2:]), strict=True))
@@ -119,17 +82,15 @@ def _chunks(data: xr.Dataset | xr.DataArray) -> Mapping[Hashable, int]:
     return sizes
 
 
-def _lay_out(
-    dataset: xr.Dataset, store: Store, chunks: Mapping[Hashable, int], encoding: dict[Any, Any]
-) -> tuple[xr.Dataset, Any]:
-    """Write all but the data. Returns the dataset in the store's chunks, and the rest to do."""
+def _lay_out(dataset: xr.Dataset, store: Store) -> Any:
+    """Write all but the data, and return the rest to do."""
+    chunks, encoding = _chunks(dataset), {}
     dataset = storable(with_empty_names(dataset))
     dataset = dataset.assign_coords({n: c.variable.compute() for n, c in dataset.coords.items()})
-    lz4 = BloscCodec(cname="lz4", shuffle="shuffle")
     for name, variable in list(dataset.data_vars.items()):
         sizes = {dim: chunks[dim] for dim in variable.dims}
         dataset[name] = variable.variable.chunk(sizes)
-        encoding = encoding | {name: {"compressors": [lz4], "chunks": tuple(sizes.values())}}
+        encoding[name] = {"compressors": [LZ4], "chunks": tuple(sizes.values())}
     with consolidating():
         options: dict[str, Any] = {"zarr_format": 3, "consolidated": True, "compute": False}
-        return dataset, dataset.to_zarr(store, mode="w-", encoding=encoding, **options)
+        return dataset.to_zarr(store, mode="w-", encoding=encoding, **options)

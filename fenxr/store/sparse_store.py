@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 import zarr
 from zarr.abc.store import Store
-from zarr.codecs import BloscCodec, Crc32cCodec
+from zarr.codecs import Crc32cCodec
 from zarr.storage import MemoryStore
 
 from fenxr.execution.tiling import runs, sparse_tile_days
@@ -25,7 +25,7 @@ from fenxr.store.cells import Cells, SparseFlows
 from fenxr.store.commit import Writer
 from fenxr.store.pinning import ENCODING_KEY, encodings, next_attrs
 from fenxr.store.target import ROOT
-from fenxr.store.writing import consolidating
+from fenxr.store.writing import LZ4, consolidating
 
 CHUNK_CELLS = 2**18
 
@@ -195,7 +195,7 @@ def _lay_out(flows: SparseFlows, store: Store, arrived: pd.Index, attrs: dict[st
             shape=shape,
             chunks=chunks,
             dimension_names=dims,
-            compressors=[BloscCodec(cname="lz4", shuffle="shuffle"), Crc32cCodec()],
+            compressors=[LZ4, Crc32cCodec()],
             # Each chunk must take the place of what a killed append may have left under its key.
             config={"write_empty_chunks": True},
             **options,

@@ -22,8 +22,10 @@ T = TypeVar("T")
 ROOT = "zarr.json"
 #: Marks a store whose chunks a commit has begun to change, and whose root it has not reached.
 UNFINISHED = ".fenxr-unfinished"
+#: The root's attr that names a store's chunks, and its last version's while those are still there.
+CHUNKS_KEY = "fenxr_chunks"
 
-_READS = 5
+_TRIES = 5
 _REQUESTS = 16
 
 
@@ -60,7 +62,7 @@ class Target:
                     return result
             except (OSError, ValueError, KeyError):
                 failures += 1
-                if failures == _READS or self.read(f"{self.path}/{ROOT}") == before:
+                if failures == _TRIES or self.read(f"{self.path}/{ROOT}") == before:
                     raise
 
     def check_store(self, overwrite: bool) -> None:
@@ -124,24 +126,38 @@ class Target:
 
         S3 makes the test and the write one step. Most other stores do so only for a new file.
         """
-        condition = {"mode": "create"} if expected is None else {}
-        with suppress(FileNotFoundError):
-            if expected is not None and "s3" in self.fs.protocol:
-                condition = {"IfMatch": self.fs.info(path, refresh=True)["ETag"]}
-        if self.read(path) != expected:
-            return False
-        try:
-            if self.local:
-                self.write(path, data)
+        for left in reversed(range(_TRIES)):
+            condition = {"mode": "create"} if expected is None else {}
+            with suppress(FileNotFoundError):
+                if expected is not None and "s3" in self.fs.protocol:
+                    condition = {"IfMatch": self.fs.info(path, refresh=True)["ETag"]}
+            if self.read(path) != expected:
+                break
+            try:
+                if self.local:
+                    self.write(path, data)
+                else:
+                    self.fs.pipe_file(path, data, **condition)
+            except Exception as error:
+                # A request that was sent twice fails its own condition, and an answer may be lost,
+                # so only the content can tell.
+                if (found := self.read(path)) != expected or isinstance(error, FileExistsError):
+                    return found == data
+                # S3 answers 409 to writes that cross, and asks for them again.
+                if self.local or not left:
+                    raise
             else:
-                self.fs.pipe_file(path, data, **condition)
-        except OSError as error:
-            # A request that was sent twice fails its own condition, so only the content can tell.
-            found = self.read(path)
-            if found == expected and not isinstance(error, FileExistsError):
-                raise
-            return found == data
-        return True
+                return True
+        return False
+
+    def ignores_conditions(self, path: str, content: bytes) -> bool:
+        """Return whether an S3 server takes a write that it should refuse. It changes nothing."""
+        false = [{"mode": "create"}, {"IfMatch": f'"{uuid.uuid4().hex}"'}]
+        for condition in false if "s3" in self.fs.protocol else []:
+            with suppress(OSError):
+                self.fs.pipe_file(path, content, **condition)
+                return True
+        return False
 
     def move(self, pairs: list[tuple[str, str]]) -> None:
         """Put each file in the place of another. On a disk, they are there after a power cut."""

@@ -7,10 +7,13 @@ from contextlib import contextmanager
 
 import numpy as np
 import xarray as xr
+from zarr.codecs import BloscCodec
 
 from fenxr.execution.quiet import ignoring
 from fenxr.labels.attrs import plain_attrs
 from fenxr.store.coords import flat
+
+LZ4 = BloscCodec(cname="lz4", shuffle="shuffle")
 
 
 def storable(dataset: xr.Dataset) -> xr.Dataset:
