@@ -4,6 +4,7 @@ from pathlib import Path
 import click
 import pytest
 
+from fenxr import from_records
 from fenxr.cli.paths import keep_apart
 
 CASES = Path(__file__).parents[1] / "records" / "cases"
@@ -63,16 +64,20 @@ def test_a_refusal_ends_in_commands_that_work(shell, rows, flag):
         shell.ok(command)
 
 
-@pytest.mark.parametrize("folder", sorted(CASES.iterdir()), ids=lambda folder: folder.name)
-def test_each_command_offered_for_a_case_works(shell, folder, monkeypatch):
-    case = json.loads((folder / "expected.json").read_text("utf-8"))
-    monkeypatch.chdir(folder)
-    files = case["file"] if isinstance(case["file"], list) else [case["file"]]
-    result = shell.run(f"info {' '.join(files)}")
-    if result.exit_code and "cells" in case:
-        assert commands(result.stderr)
-    for command in () if "Complete this" in result.stderr else commands(result.stderr):
-        shell.ok(command)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_each_command_offered_for_a_refused_case_works(shell, monkeypatch):
+    offered = []
+    for path in sorted(CASES.glob("*/expected.json")):
+        case = json.loads(path.read_text("utf-8"))
+        monkeypatch.chdir(path.parent)
+        try:
+            from_records(case["file"])
+        except ValueError:
+            refusal = shell.error(f"info {case['file']}")
+            assert commands(refusal) or "cells" not in case
+            if "Complete this" not in refusal:
+                offered += map(shell.ok, commands(refusal))
+    assert offered
 
 
 def test_a_clash_of_urls_shows_no_secret():

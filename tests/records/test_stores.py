@@ -133,4 +133,4 @@ def test_an_append_never_drops_what_a_user_added(load, out):
 def test_an_append_never_takes_rows_of_counts_for_single_trips(load, out):
     load("a,b,2024-01-01 08:00,7", header="from,to,time,qty", value="qty", out=out)
     with pytest.raises(ValueError, match="from the column 'qty'"):
-        load("a,b,2024-01-02 08:00,7", header="from,to,time,quantity", out=out, append=True)
+        load("a,b,2024-01-02 08:13,7", header="from,to,time,weight", out=out, append=True)
