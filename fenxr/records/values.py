@@ -18,8 +18,6 @@ from fenxr.records.undecided import Undecided
 
 # A formula that failed, such as #DIV/0!, is a bad value rather than a missing one.
 _BLANKS = {"", "-", "na", "none", *(m.lower() for m in MARKERS if not m.endswith(("!", "?")))}
-# The minus sign, and the full-width digits and signs of East Asian text.
-_ASCII = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(0x2B, 0x3A)}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -54,7 +52,7 @@ class Values:
                 return floats(column)
         values, where = distinct(column)
         bare = pc.replace_substring_regex(trimmed(values), "[ '\u2019](\\d{3})", r"\1")
-        texts = [text.lower().translate(_ASCII) for text in bare.to_pylist()]
+        texts = [text.lower().replace("\u2212", "-") for text in bare.to_pylist()]
         self.decimal = self.decimal or _shown_mark(texts)
         if self._assumed and self.decimal == ",":
             raise _undecided(self._assumed)

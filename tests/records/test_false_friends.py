@@ -88,9 +88,9 @@ def test_two_hubs_that_send_alike_are_no_totals(load):
     assert load(*rows, header="origin,destination,time,trips").sum() == 50
 
 
-def test_full_width_digits_are_a_count(load):
-    row = "Elm,Oak,2024-03-18 08:00,\uff17\uff15"
-    assert load(row, header="origin,destination,time,trips").sum() == 75
+def test_full_width_digits_on_a_diagonal_are_not_struck_out(save):
+    matrix = ",Elm,Oak\nElm,\uff17\uff15,1\nOak,2,x\n"
+    assert from_records(save(matrix, "od_2024-03-18_0800.csv")).sum() == 78
 
 
 def test_a_code_page_is_known_by_the_names_of_the_columns(save):

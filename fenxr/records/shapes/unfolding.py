@@ -100,7 +100,7 @@ class Unfolded(Table):
                 if not is_number(cells):
                     place = dict(zip(top, range(len(top)), strict=True))
                     own = np.array([place.get(label, -1) for label in side])[where][row] == column
-                    cells = pc.if_else(own & ~matching(cells, r"\d"), "", cells)
+                    cells = pc.if_else(own & ~matching(cells, r"\p{Nd}"), "", cells)
                 kept = ~total & ~remark[row]
                 aside |= {"total": int(total.sum()), "remark": int((~kept & ~total).sum())}
             nothing = 0.0 if is_number(cells) else "0"
