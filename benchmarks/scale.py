@@ -1,18 +1,13 @@
-"""Fits from large stores: `python -m benchmarks.scale [days workers memory huge wide]`."""
+"""Fits from large stores: `python -m benchmarks.scale [days memory huge wide]`."""
 
-import pickle
 import shutil
 import tempfile
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import click
 import dask
-import numpy as np
-import xarray as xr
 
 import fenxr
 from benchmarks.reporting import print_machine, print_table, timed
@@ -49,56 +44,6 @@ def days(folder: Path, scale: float, models: Models) -> Rows:
             first = first or seconds
             figures = f"{seconds:.1f}", f"{passes:.1f}", f"{peak:.0f}", f"{scores:.0f}"
             yield name, count, *figures, f"{seconds / first:.1f}"
-
-
-def workers(folder: Path, scale: float, models: Models) -> Rows:
-    """An iteration on one and on two single-threaded workers, and what the driver adds."""
-    yield (
-        "model",
-        "days",
-        "1 worker s",
-        "2 workers s",
-        "ratio",
-        "driver CPU s",
-        "MB sent",
-        "MB back",
-    )
-    if "plain" in models:
-        # At low ranks a task is so short that the scheduler takes a large share of two cores.
-        larger = models["plain"] | {"n_communities": 23, "n_basis": 20}
-        models = {"plain": models["plain"], "plain (23, 20)": larger} | models
-    for name, options in models.items():
-        start = fenxr.fit(open_flows(city_store(folder, 120, 14, "15min")), **options)
-        for count in (max(round(32 * scale), 2), max(round(128 * scale), 4)):
-            flows = open_flows(city_store(folder, 120, count, "15min"))
-            one, two = (_iteration(flows, options | {"init": start}, n, 10 * scale) for n in (1, 2))
-            figures = (one[0], two[0], one[0] / two[0], *two[1:])
-            yield name, count, *(f"{figure:.2f}" for figure in figures)
-
-
-def _iteration(
-    flows: xr.DataArray, options: dict, n_workers: int, seconds: float
-) -> tuple[float, ...]:
-    """Return an iteration's seconds, driver's CPU seconds, and megabytes each way.
-
-    Times are medians, over the iterations after the first that begin within `seconds`.
-    """
-    marks, traffic = [], np.zeros(2)
-    with local_client(n_workers) as client:
-
-        def metered(graph: Any, keys: Any, **kwargs: Any) -> Any:
-            result = client.get(graph, keys, **kwargs)
-            if len(marks) == 1:
-                traffic[:] += len(pickle.dumps(graph)), len(pickle.dumps(result))
-            return result
-
-        def mark(_: dict) -> bool:
-            marks.append(np.array([time.perf_counter(), time.process_time()]))
-            return bool(marks[-1][0] - marks[0][0] > seconds)
-
-        with dask.config.set(scheduler=metered):
-            fenxr.fit(flows, **options | {"tol": 0, "callback": mark})
-    return (*np.median(np.diff(marks, axis=0), axis=0), *traffic / 1e6)
 
 
 def memory(folder: Path, scale: float, models: Models) -> Rows:
@@ -154,7 +99,7 @@ def _fit_and_impute(path: Path, options: dict) -> tuple[str, ...]:
 
 
 PARTS: dict[str, Callable[[Path, float, Models], Rows]] = {
-    part.__name__: part for part in (days, workers, memory, huge, wide)
+    part.__name__: part for part in (days, memory, huge, wide)
 }
 
 

@@ -1,16 +1,20 @@
-"""Dask clusters: starting one on this machine, and sending large arguments to any."""
+"""Dask clusters: starting one on this machine, and placing tasks and arguments on any."""
 
 from __future__ import annotations
 
+import itertools
 import logging
 import pickle
+import threading
+from collections import defaultdict
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import dask
 from dask.task_spec import DataNode, Task
 from dask.utils import parse_bytes
-from distributed import Client
+from distributed import Client, Future, Reschedule, get_worker
 from distributed.protocol.pickle import dumps
 
 from fenxr.execution.scheduling import active_scheduler, release_afterwards
@@ -23,11 +27,50 @@ _ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": 2**22, "MALLOC_TRIM_THRESHOLD_": 2**25}
 # A terminal sends Ctrl-C to the workers too, and each would print a traceback. We close them.
 _DEAF = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
+_thread, _turns = threading.local(), itertools.count()
+
 
 def cluster_threads() -> int:
     """Return how many tasks the active cluster runs at once, or 0 if there is none."""
     client = getattr(active_scheduler(), "__self__", None)
     return sum(client.nthreads().values()) if isinstance(client, Client) else 0
+
+
+def seats(scheduler: Callable[..., Any]) -> list[str]:
+    """Return a cluster's workers, each once for each of its threads. Other schedulers have none.
+
+    Each of our threads starts elsewhere, so that short passes side by side do not meet.
+    """
+    client = getattr(scheduler, "__self__", None)
+    if not isinstance(client, Client):
+        return []
+    found = [worker for worker, count in sorted(client.nthreads().items()) for _ in range(count)]
+    if not hasattr(_thread, "turn"):
+        _thread.turn = next(_turns)
+    first = _thread.turn % max(len(found), 1)
+    return found[first:] + found[:first]
+
+
+def placed(places: dict[Any, str]) -> AbstractContextManager:
+    """Ask for these keys to run on these workers. Others may take them, and do if those are gone.
+
+    Dask would send them all to the worker that has their parameters.
+    """
+    if not places or not _may_place():
+        return nullcontext()
+    return dask.annotate(workers=defaultdict(list, places).__getitem__, allow_other_workers=True)
+
+
+def _may_place() -> bool:
+    return not {"workers", "resources"} & dask.get_annotations().keys()
+
+
+def stop_if_cancelled() -> None:
+    """End a worker's task that nobody waits for, as after Ctrl-C. Dask would let it run on."""
+    worker = get_worker()
+    task = worker.state.tasks.get(worker.get_current_task())
+    if task is not None and task.state == "cancelled":
+        raise Reschedule
 
 
 def local_client(workers: int, memory: str = "auto") -> Client:
@@ -58,7 +101,7 @@ class Post:
     """
 
     def __init__(self, scheduler: Callable[..., Any] | None = None) -> None:
-        self.client = getattr(scheduler, "__self__", None)
+        self.client: Any = getattr(scheduler, "__self__", None)
         limit = dask.config.get("distributed.admin.large-graph-warning-threshold")
         self.room = self.part = max(parse_bytes(limit) // 2, 2**16)
 
@@ -67,10 +110,15 @@ class Post:
         if self.client is None or len(data) <= self.room:
             self.room -= len(data)
             return DataNode(key, value)
+        return Task(key, _unpack, *self.ahead(data))
+
+    def ahead(self, data: bytes, worker: str | None = None) -> list[Future]:
+        """Send bytes to the cluster now, in parts."""
+        place = {"workers": worker, "allow_other_workers": True} if worker and _may_place() else {}
         cuts = runs(slice(0, len(data)), self.part)
-        parts = [self.client.submit(bytes, data[cut], pure=False) for cut in cuts]
+        parts = [self.client.submit(bytes, data[cut], pure=False, **place) for cut in cuts]
         release_afterwards(parts)
-        return Task(key, _unpack, *parts)
+        return parts
 
 
 def _unpack(*parts: bytes) -> Any:

@@ -34,6 +34,7 @@ class _Held:
 
     pool: ProcessPoolExecutor | None = None
     futures: WeakSet[Future] = field(default_factory=WeakSet)
+    made: dict[Any, Any] = field(default_factory=dict)
 
 
 _held: ContextVar[_Held | None] = ContextVar("held", default=None)
@@ -49,6 +50,7 @@ def many_passes() -> Iterator[None]:
             yield
     finally:
         _held.set(outer)
+        held.made.clear()
         for future in list(held.futures):
             future.release()
         if held.pool is not None:
@@ -59,6 +61,12 @@ def release_afterwards(futures: list[Future]) -> None:
     """Free these when `many_passes` ends. A traceback that is kept would keep them on a cluster."""
     if held := _held.get():
         held.futures.update(futures)
+
+
+def once(key: Any, make: Callable[[], Any]) -> Any:
+    """Return what `make` gave for this key earlier in `many_passes`, or else call it."""
+    made = held.made if (held := _held.get()) else {}
+    return made[key] if key in made else made.setdefault(key, make())
 
 
 def active_scheduler() -> Callable[..., Any]:

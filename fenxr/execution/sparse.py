@@ -79,7 +79,7 @@ class SparseTiles(Tiles):
         return True
 
     @property
-    def _is_large(self) -> bool:
+    def is_large(self) -> bool:
         """The number of cells is not known here, but those that are few have been kept."""
         return not self.resident and self.cost > 0 and math.prod(self.shape) > CACHE_BYTES
 
@@ -140,8 +140,8 @@ class SparseTiles(Tiles):
                     done += count
         return self.of_parts(parts, (done, *self.shape[1:]), self.dtype, sources)
 
-    def _sum(self, calls: list[Call]) -> Any:
-        return in_threads(*self._graph(calls, Post())) if self.resident else super()._sum(calls)
+    def _scheduler(self) -> Callable[..., Any]:
+        return in_threads if self.resident else super()._scheduler()
 
 
 def view(tiles: Tiles, sparse: bool) -> Tiles:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fenxr.execution.sums import Sums
 from fenxr.execution.threads import one_blas_thread
 from fenxr.execution.tiling import blocks, strips
 from fenxr.numerics.cells import Cells
@@ -31,7 +32,7 @@ class Call(NamedTuple):
     def on_days(self, run: Data, days: slice) -> Any:
         """Call a procedure. It passes its `per_row` arguments on, so they stay wrapped."""
         span = Span(days, slice(0, run.shape[1]))
-        args = (arg.cut(span).values if _is_daily(arg) else arg for arg in self.args)
+        args = (arg.cut(span).values if is_daily(arg) else arg for arg in self.args)
         return self.function(run, days, *args)
 
     def shared_part(self, span: Span) -> Call:
@@ -47,11 +48,11 @@ class Call(NamedTuple):
         return self._replace(args=tuple(own if arg is None else arg for arg, own in pairs))
 
     def _keeping(self, span: Span, daily: bool) -> Call:
-        kept = (arg if _is_daily(arg) == daily else None for arg in self.args)
+        kept = (arg if is_daily(arg) == daily else None for arg in self.args)
         return self._replace(args=tuple(a.cut(span) if isinstance(a, Slab) else a for a in kept))
 
 
-def _is_daily(arg: Any) -> bool:
+def is_daily(arg: Any) -> bool:
     return isinstance(arg, Slab) and arg.axis == "days"
 
 
@@ -95,6 +96,16 @@ class Resident:
         whole = Span(slice(0, len(array)), slice(0, array.shape[1]))
         return Resident([(array, whole)], array.shape, array.dtype)
 
+    def hold(self, kernel: Callable[..., tuple], *args: Any, by_day: bool = False) -> tuple:
+        sums, *kept = (self.by_day if by_day else self.total)(kernel, *args)
+        return sums, *(pieces.join() for pieces in kept)
+
+    def days(self, entries: int) -> Resident:
+        blank = Blank((self.shape[0], 1, 1, entries), self.dtype)
+        return Resident(
+            [(blank, Span(self.strips[0][1].days, slice(0, 1)))], blank.shape, self.dtype
+        )
+
 
 @dataclass(frozen=True)
 class Blank:
@@ -129,9 +140,12 @@ def block_results(tile: Array, span: Span, calls: list[Call]) -> Iterator[Any]:
 
 def sum_tile(tile: Array, span: Span, shared: list[Call], own: list[Call]) -> Any:
     calls = [call.merge(other) for call, other in zip(shared, own, strict=True)]
+    sums = Sums()
     with one_blas_thread():
         try:
-            return reduce(add, block_results(tile, span, calls))
+            for i, result in enumerate(block_results(tile, span, calls)):
+                sums.push(i, 1, result)
+            return sums.total()
         except Exception as error:
             # The mark tells the driver that the tile was read, so the store is not at fault.
             error.in_kernel = True  # type: ignore[attr-defined]

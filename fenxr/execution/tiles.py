@@ -1,9 +1,8 @@
-"""`Data` on a NumPy or Dask array: each pass is a fresh, flat graph that ends in a tree of sums."""
+"""`Data` on a NumPy or Dask array, which is cut into tiles."""
 
 from __future__ import annotations
 
 import math
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -13,16 +12,17 @@ from typing import Any, cast
 import dask
 import dask.array as da
 import numpy as np
-from dask.optimization import cull
-from dask.task_spec import Task, TaskRef
-from distributed import futures_of
+from dask.task_spec import TaskRef
+from distributed import Client, futures_of
 
-from fenxr.execution.cluster import Post
-from fenxr.execution.memory import add_and_release, release
+from fenxr.execution.cluster import Post, seats
+from fenxr.execution.graphs import Pass
 from fenxr.execution.reading import Source
+from fenxr.execution.recipes import Recipes
 from fenxr.execution.scheduling import active_scheduler, in_threads, release_afterwards
+from fenxr.execution.shelves import Shelves
 from fenxr.execution.tasks import Blank, Call, sum_tile, working_dtype
-from fenxr.execution.tiling import CACHE_BYTES, rounds, runs, tile_shape
+from fenxr.execution.tiling import CACHE_BYTES, finer_days, has_full_tiles, runs, tile_shape
 from fenxr.numerics.passes import Array, Pieces, Span, T, add
 
 Graph = dict[Any, Any]
@@ -49,12 +49,23 @@ class Tiles:
     #: What one pass adds to the meter.
     cost: float = 1.0
     steps: tuple[Call, ...] = ()
+    #: For `days`: whether the arrays that they work on are on a cluster, or may go to a file.
+    afar: bool = False
+    may_spill: bool = False
+    #: Where copies with the same reads keep what has been worked out about those.
+    notes: dict[int, Recipes] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, array: Array | da.Array, source: Source | None = None, *, whole_days: bool = False
+        cls,
+        array: Array | da.Array,
+        source: Source | None = None,
+        *,
+        whole_days: bool = False,
+        days: int | None = None,
     ) -> Tiles:
-        days, rows = tile_shape(array.shape)
+        usual, rows = tile_shape(array.shape)
+        days = days or usual
         rows = array.shape[1] if whole_days else rows
         spans = [
             Span(run, strip)
@@ -91,6 +102,12 @@ class Tiles:
     def lazy(self) -> bool:
         return bool(self.keys)
 
+    @property
+    def recipes(self) -> Recipes:
+        if id(self.reads) not in self.notes:
+            self.notes.setdefault(id(self.reads), Recipes(self.reads, self.keys))
+        return self.notes[id(self.reads)]
+
     def total(self, kernel: Callable[..., T], *args: Any) -> T:
         return self._run(Call(kernel, args))
 
@@ -103,6 +120,29 @@ class Tiles:
             return self._run(call)
         return reduce(add, (call.on_days(self._on(day), day) for day in runs(self._days, 1)))
 
+    def hold(self, kernel: Callable[..., tuple], *args: Any, by_day: bool = False) -> tuple:
+        call = Call(kernel, args, by_day)
+        if self._holds_afar:
+            self.meter.passes += self.cost
+            with self._explaining():
+                return self._pass([*self.steps, call], call).hold()
+        if self.whole_days and self._scheduler() is in_threads:
+            shelves = Shelves(
+                self._days, self.may_spill or (self.is_large and has_full_tiles(self.shape))
+            )
+            return self._run(call, Call(shelves.put, ())), *shelves.arrays
+        sums, *kept = (self.by_day if by_day else self.total)(kernel, *args)
+        return sums, *(pieces.join() for pieces in kept)
+
+    def days(self, entries: int) -> Tiles:
+        blank = Tiles.blank((self.shape[0], 1, 1, entries), self.dtype, whole_days=True)
+        if not (self.whole_days and has_full_tiles(self.shape)):
+            return blank
+        # With the data's own tiles, a worker that reads a day also has its rows.
+        spans = [Span(run, slice(0, 1)) for run in runs(self._days, tile_shape(self.shape)[0])]
+        spills = self.is_large and self._scheduler() is in_threads
+        return replace(blank, spans=spans, afar=self._holds_afar, may_spill=spills)
+
     def keep(self) -> Tiles:
         if self.lazy or math.prod(self.shape) * self.dtype.itemsize > CACHE_BYTES / 2:
             return self
@@ -110,6 +150,20 @@ class Tiles:
 
     def beside(self, array: Array) -> Tiles:
         return Tiles.of(array, whole_days=True)
+
+    def finer(self) -> Tiles:
+        """Return shorter tiles if a cluster has threads to spare. Every sum stays the same."""
+        if (
+            self.source is None
+            or not self.whole_days
+            or self.source.array.shape != self.array.shape
+        ):
+            return self
+        days = finer_days(self.shape, self.source.chunks[0], len(seats(self._scheduler())))
+        if days >= self.spans[0].days.stop:
+            return self
+        tiles = Tiles.of(self.source.array, self.source, days=days)
+        return replace(tiles, meter=self.meter, cost=self.cost, steps=self.steps)
 
     def sample(self, days: Array) -> Tiles:
         """Return some of the days. If they fit the cache, they are read once and kept."""
@@ -141,7 +195,7 @@ class Tiles:
         return slice(self.spans[0].days.start, self.spans[-1].days.stop)
 
     @property
-    def _is_large(self) -> bool:
+    def is_large(self) -> bool:
         return self.lazy and self.array.nbytes > CACHE_BYTES
 
     def _on(self, day: slice) -> Tiles:
@@ -171,42 +225,28 @@ class Tiles:
                 self.source.explain(error)
             raise
 
-    def _run(self, last: Call) -> Any:
+    def _run(self, last: Call, *after: Call) -> Any:
         self.meter.passes += self.cost
-        parts = (replace(self, spans=self.spans[r], keys=self.keys[r]) for r in rounds(self.spans))
-        return reduce(add, (part._sum([*self.steps, last]) for part in parts))
-
-    def _sum(self, calls: list[Call]) -> Any:
-        if not self.lazy:
-            if len(self.spans) == 1:
-                return sum_tile(self.array[self.spans[0]], self.spans[0], calls, calls)
-            # An array in memory stays where it is: sending it out would cost more than the pass.
-            return in_threads(*self._graph(calls, Post()))
-        if self._is_large:
-            release()
+        calls = [*self.steps, last, *after]
+        if len(self.spans) == 1 and not (self.lazy or self.afar):
+            return sum_tile(self.array[self.spans[0]], self.spans[0], calls, calls)
         with self._explaining():
-            get = active_scheduler()
-            return get(*self._graph(calls, Post(get)))
+            return self._pass(calls, last).total()
 
-    def _graph(self, calls: list[Call], post: Post) -> tuple[Graph, Any]:
-        token, name = uuid.uuid4().hex, calls[-1].function.__name__.strip("_")
-        graph, level = dict(self.reads), []
-        for i, (tile, span, shared) in enumerate(self.operands(graph, calls, token, post)):
-            # A tile is read by the task that uses it: it never waits in memory, or travels.
-            if self.lazy and isinstance(read := graph[tile.key], Task):
-                tile = read
-            level.append(key := (f"{name}-{token}", i))
-            own = post([call.own_part(span) for call in calls], "own")
-            graph[key] = Task(key, sum_tile, tile, span, shared, own)
-        while len(level) > 1:
-            # Memory is released once in several tiles, and at the end.
-            upper = self._is_large and len(level) <= max(len(self.spans) // 4, 2)
-            sums, adding = [], add_and_release if upper else add
-            for left, right in zip(level[::2], level[1::2], strict=False):
-                sums.append(key := (f"sum-{token}", len(graph)))
-                graph[key] = Task(key, adding, TaskRef(left), TaskRef(right))
-            level = sums + level[2 * len(sums) :]
-        return cull(graph, level)[0], level[0]
+    def _pass(self, calls: list[Call], named: Call) -> Pass:
+        get = self._scheduler()
+        return Pass(self, calls, named.function.__name__.strip("_"), get, get is in_threads)
+
+    def _scheduler(self) -> Callable[..., Any]:
+        # An array in memory stays where it is: sending it out would cost more than the pass.
+        return active_scheduler() if self.lazy or self.afar else in_threads
+
+    @property
+    def _holds_afar(self) -> bool:
+        """Whether per-day arrays stay on a cluster. Small ones are not worth the round trips."""
+        if not (self.afar or (self.whole_days and has_full_tiles(self.shape))):
+            return False
+        return isinstance(getattr(self._scheduler(), "__self__", None), Client)
 
 
 def _place(block: Array, span: Span) -> Pieces:

@@ -1,12 +1,13 @@
-"""How a tensor is cut: into tiles, one to a task, and each tile into blocks that suit the cache.
+"""How a tensor is cut: into tiles, each read at once, and those into blocks that suit the cache.
 
-The cuts depend on the shape alone. So does the order of every sum, which is why any chunking and
+The blocks depend on the shape alone. So does the order of every sum, which is why any chunking and
 any scheduler give the same fit.
 """
 
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 from fenxr.numerics.passes import Span
 
@@ -18,6 +19,8 @@ CACHE_BYTES = 2**27
 # Small data are still cut into about this many tiles, so that several cores have work.
 _FEWEST_TILES = 8
 _ROUND_DAYS = 512
+# With this many, a thread that gets one more than the others keeps them waiting little.
+_TILES_A_THREAD = 8
 
 
 def tile_shape(shape: tuple[int, ...]) -> tuple[int, int]:
@@ -37,20 +40,51 @@ def runs(whole: slice, length: int) -> list[slice]:
     ]
 
 
-def rounds(spans: list[Span]) -> list[slice]:
-    """Return the runs of tiles that a pass sums at a time.
+def rounds(spans: list[Span], threads: int = 0) -> list[slice]:
+    """Return the runs of tiles that a pass sums at a time. Each is a subtree of the whole sum.
 
     A sum ends on one worker, with the scores of all its days. Years of them would not fit there.
+    A large cluster gets longer rounds all the same, or some of its `threads` would have no tile.
     """
     days = spans[0].days
-    abreast = sum(span.days == days for span in spans)
+    abreast = sum(span.days == days for span in spans[: spans[-1].rows.stop])
     length = max(_ROUND_DAYS // (days.stop - days.start) * abreast, 2 * _FEWEST_TILES)
+    if abreast == 1:
+        length = 2 ** int(math.log2(max(length, _TILES_A_THREAD * threads)))
     return runs(slice(0, len(spans)), length)
 
 
+def shares(tiles: slice, threads: int) -> list[slice]:
+    """Return a run of tiles for each thread, as long as there are tiles."""
+    count = tiles.stop - tiles.start
+    # A run that starts at a round number has few subtrees, whose sums its task must hold at once.
+    unit = 2 ** int(math.log2(max(count // threads // 16, 1)))
+    units = math.ceil(count / unit)
+    parts = min(threads, units)
+    ends = [min(tiles.start + i * units // parts * unit, tiles.stop) for i in range(parts + 1)]
+    return [slice(*pair) for pair in pairwise(ends)]
+
+
+def has_full_tiles(shape: tuple[int, ...]) -> bool:
+    """Whether there are so many days that no tile had to be made smaller."""
+    return math.prod(shape) >= _FEWEST_TILES * TILE_ENTRIES
+
+
 def blocks(span: Span, day_entries: int) -> list[Span]:
-    length = max(BLOCK_ENTRIES // day_entries, 1)
-    return [Span(days, span.rows) for days in runs(span.days, length)]
+    return [Span(days, span.rows) for days in runs(span.days, block_days(day_entries))]
+
+
+def block_days(day_entries: int) -> int:
+    """Return a power of two, so that a tile's blocks are a subtree of the sum of all blocks."""
+    return 2 ** int(math.log2(max(BLOCK_ENTRIES // day_entries, 1)))
+
+
+def finer_days(shape: tuple[int, ...], chunk_days: int, threads: int) -> int:
+    """Return the days in a tile that leave several tiles to a thread, but cut no chunk or block."""
+    days, least = tile_shape(shape)[0], max(chunk_days, block_days(math.prod(shape[1:])))
+    while days >= 2 * least and shape[0] < _TILES_A_THREAD * threads * days:
+        days //= 2
+    return days
 
 
 def strips(shape: tuple[int, ...]) -> list[slice]:

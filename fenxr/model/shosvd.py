@@ -41,7 +41,7 @@ def shosvd(
         frame = grams.frame(s, k)
         if rule == "paper":
             frame = frame._replace(nodes=leading_vectors(mean_unfolding_gram(data), s))
-        point = canonical(Tucker(projected_cores(data, frame, census), *frame))
+        point = canonical(Tucker(np.asarray(projected_cores(data, frame, census)), *frame))
     nodes, curves = (np.asarray(factor, data.dtype) for factor in point.frame)
     arrays = (
         tables.membership(nodes, layout),

@@ -51,11 +51,21 @@ class Data(Protocol):
         days. `per_row` arguments arrive still wrapped, to be passed on.
         """
 
+    def hold(self, kernel: Callable[..., tuple], *args: Any, by_day: bool = False) -> tuple:
+        """Like `total` or `by_day`, for a kernel that returns a small sum, then `Pieces` of days.
+
+        Each of the latter comes back as an array, or as a `Held` that stays where its days are
+        worked on. Either can be wrapped by `per_day`, or fetched by `np.asarray`.
+        """
+
+    def days(self, entries: int) -> Data:
+        """Return the same days without values, for work on per-day arrays with rows this large."""
+
     def keep(self) -> Data:
         """Return the same data, held in memory if they are there already and are small."""
 
     def beside(self, array: Array) -> Data:
-        """Return a small per-day array in memory, such as the cores, as `Data` of whole days."""
+        """Return a small per-day array in memory as `Data` of whole days."""
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fenxr.numerics.census import Census, take_census
-from fenxr.numerics.passes import Array, Data, Pieces, Span, add
+from fenxr.numerics.passes import Array, Data, Pieces, Span, add, per_day
 from fenxr.numerics.smoothing import Penalty, roughness_matrix
 from fenxr.numerics.tensor import (
     Frame,
@@ -68,12 +68,10 @@ def survey(data: Data, n_communities: int) -> tuple[Census, Grams]:
     )
 
 
-def projected_cores(data: Data, frame: Frame, census: Census) -> Array:
-    """Return each day's projection on the frame, scaled up by the share of it that is missing."""
-    cores = data.total(_compress, frame.astype(data.dtype)).join()
-    fractions = census.day_fractions
-    cores /= np.where(fractions > 0, fractions, 1).reshape(-1, 1, 1, 1)
-    return cores
+def projected_cores(data: Data, frame: Frame, census: Census) -> Any:
+    """Hold each day's projection on the frame, scaled up by the share of it that is missing."""
+    fractions = np.where(census.day_fractions > 0, census.day_fractions, 1)
+    return data.hold(_compress, frame.astype(data.dtype), per_day(fractions))[1]
 
 
 def mean_unfolding_gram(data: Data) -> Array:
@@ -105,8 +103,10 @@ def _extend(gram: Array, other: Array, seen: Array, seen_in_other: Array) -> Arr
     return extension @ gram @ extension.T
 
 
-def _compress(block: Array, span: Span, frame: Frame) -> Pieces:
-    return Pieces.at(span.days, compress(zero_gaps(block), frame, span.rows))
+def _compress(block: Array, span: Span, frame: Frame, fractions: Array) -> tuple[None, Pieces]:
+    cores = compress(zero_gaps(block), frame, span.rows)
+    cores /= fractions.reshape(-1, 1, 1, 1)
+    return None, Pieces.at(span.days, cores)
 
 
 def _narrow(block: Array, span: Span, kept: Array) -> Pieces:

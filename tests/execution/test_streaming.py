@@ -61,9 +61,11 @@ def test_days_cut_into_tiles_or_rows_give_the_fit_of_whole_days(
     assert_same_fit(fit(given.where(planted().notnull()), tol=1e-14), expected[2], 1e-6)
 
 
-@pytest.mark.parametrize(("entries", "abreast"), [(600, 1), (256, 3)], ids=["whole", "split"])
+@pytest.mark.parametrize(
+    ("entries", "lengths"), [(600, {16, 4}), (256, {48, 12})], ids=["whole", "split"]
+)
 @pytest.mark.parametrize("kept", [False, True], ids=["read", "persisted"])
-def test_a_long_pass_is_summed_in_rounds(small_tiles, monkeypatch, entries, abreast, kept):
+def test_a_long_pass_is_summed_in_rounds(small_tiles, monkeypatch, entries, lengths, kept):
     flows = xr.concat([planted()] * 5, "day").drop_vars("day")
     small_tiles(entries)
     expected, reads, graphs = fit(flows), [], []
@@ -71,7 +73,7 @@ def test_a_long_pass_is_summed_in_rounds(small_tiles, monkeypatch, entries, abre
 
     def scheduler(graph, keys, **options):
         if isinstance(graph, dict):
-            graphs.append([key for key in graph if key[0].startswith("residual")])
+            graphs.append([key for key in graph if key[0].startswith("gradient")])
         return dask.get(graph, keys, **options)
 
     def read(block):
@@ -84,7 +86,7 @@ def test_a_long_pass_is_summed_in_rounds(small_tiles, monkeypatch, entries, abre
     with dask.config.set(scheduler=scheduler):
         model = fit(lazy)
     assert_same_fit(model, expected)
-    assert {len(tiles) for tiles in graphs if tiles} == {16 * abreast, 4 * abreast}
+    assert {len(tiles) for tiles in graphs if tiles} == lengths
     assert sum(reads) == pytest.approx(20 * (1 if kept else float(model.history.passes[-1])))
 
 

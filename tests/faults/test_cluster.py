@@ -4,12 +4,13 @@ import runpy
 import signal
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import dask.array as da
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, Future, LocalCluster
 
 import fenxr
 from fenxr.execution.tiles import Tiles
@@ -153,3 +154,45 @@ def test_large_arguments_reach_a_cluster_without_dasks_warning(client):
     daily = per_day(np.ones((2, 2**20)))
     found = tiles.total(lambda block, span, a, b: a.sum() + b.sum(), weights, daily)
     assert found == weights.sum() + 2**21
+
+
+def test_cores_on_workers_survive_a_loss_and_a_checkpoint(
+    client, cluster, small_tiles, monkeypatch, tmp_path
+):
+    def lose_a_worker(record):
+        holders = [worker for worker, keys in client.has_what().items() if "gradient" in str(keys)]
+        if record["iteration"] == 2:
+            os.kill(client.run(os.getpid, workers=holders[:1])[holders[0]], signal.SIGKILL)
+        return record["iteration"] == 3
+
+    # Workers do not see the smaller sizes, but make one block of each of these tiles as well.
+    small_tiles(1200)
+    monkeypatch.setattr("fenxr.execution.shelves._LINEAGE", 5)
+    flows, options = planted(days=20), {"tol": 1e-3, "checkpoint": tmp_path / "fit.npz"}
+    fit(flows.chunk(day=2), callback=lose_a_worker, **options)
+    found = fit(flows.chunk(day=2), **options)
+    assert found.history.passes.size > 3
+    assert_same_fit(found, fit(flows, tol=1e-3), 0)
+    wait_until(lambda: not cluster.scheduler.tasks)
+
+
+def test_a_run_of_tiles_is_one_task_that_ends_when_it_is_cancelled(client, cluster, small_tiles):
+    def slow(block, span):
+        time.sleep(0.05)
+        return 0
+
+    def busy():
+        return sum(client.run(lambda dask_worker: len(dask_worker.state.executing)).values())
+
+    small_tiles(1)
+    tiles = Tiles.of(da.ones((512, 1, 1, 1), chunks=1))
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(tiles.total, slow)
+        wait_until(lambda: busy() and "slow" in str(list(cluster.scheduler.tasks)))
+        assert len(cluster.scheduler.tasks) < 10
+        time.sleep(0.2)
+        client.cancel([Future(key, client) for key in list(client.futures)])
+        assert running.exception()
+    began = time.monotonic()
+    wait_until(lambda: not busy())
+    assert time.monotonic() - began < 6  # left alone, each run takes over 12 seconds

@@ -65,19 +65,26 @@ class ConjugateGradient:
     def step(self, state: Descent) -> Descent:
         """Return the next state. Its objective is never higher."""
         space, value = self._space_at(state.point), state.progress.objective
+        # From a checkpoint, it comes as a plain array.
+        state = state._replace(gradient=scaled(1.0, state.gradient))
         offset, line, share = self._next_line(space, state)
         if value <= self._objective.resolution or not line.steepness > 0:
             return state._replace(progress=state.progress._replace(change=0.0))
         for start, tried, length in self._attempts(space, state.gradient, offset, line, share):
-            moved = self._space_at(space.retraction(combine(length, tried.direction, 1.0, start)))
+            moved = space.retraction(combine(length, tried.direction, 1.0, start))
             at = self._objective.evaluate(moved)
             if at.value <= value:
                 # A step that happens to gain little is no sign of convergence if it promised more.
                 promise = -space.inner_product(tried.gradient, tried.direction) * length / 2
                 progress = _progress(moved, at, max(value - at.value, promise) / value)
+                self._spaces.append(moved)
                 last = Step(state.point, tried, length)
                 return Descent(moved.point, at.gradient, last, share, progress)
         return state._replace(progress=state.progress._replace(stalled=True))
+
+    def forget(self) -> None:
+        """Let go of the last points, and so of their cores."""
+        self._spaces.clear()
 
     def _next_line(self, space: TangentSpace, state: Descent) -> tuple[Tucker | None, Line, float]:
         """Return the way to the last line's minimum, the line from there, and the new share."""
@@ -85,14 +92,14 @@ class ConjugateGradient:
             return None, self._steepest(space, state.gradient), state.share
         point, line, length = state.last
         left = self._space_at(point)
-        slope = left.inner_product(line.gradient, line.direction)
-        carried = left.transport(line.direction, space)
+        vectors = line.direction, line.gradient
+        (carried, before), products = left.transport(vectors, space, state.gradient)
+        norm, slope = products[0].tolist()
         curvature = (space.inner_product(state.gradient, carried) - slope) / length
         reach = min(-slope / curvature / length, _REACH) if curvature > 0 else _REACH
-        norm, known = self._lengths(left, line.direction)
+        known = self._objective.penalty.curvature(point.curves, line.direction.curves)
         share = math.sqrt(state.share * min(max((curvature - known) / norm, state.share / 3), 2))
 
-        before = left.transport(line.gradient, space)
         gradient = combine(reach, state.gradient, 1 - reach, before)
         direction, steepness = self._conjugate(space, gradient, before, carried, line.steepness)
         return scaled((reach - 1) * length, carried), Line(gradient, direction, steepness), share
@@ -101,7 +108,8 @@ class ConjugateGradient:
         self, space: TangentSpace, gradient: Tucker, offset: Tucker | None, line: Line, share: float
     ) -> Iterator[tuple[Tucker | None, Line, float]]:
         """Yield ever more careful steps: as predicted, shorter, then a measured restart."""
-        norm, known = self._lengths(space, line.direction)
+        norm = space.inner_product(line.direction, line.direction)
+        known = self._objective.penalty.curvature(space.point.curves, line.direction.curves)
         length = -space.inner_product(line.gradient, line.direction) / (share * norm + known)
         yield offset, line, length
         yield offset, line, length / 3
@@ -125,11 +133,6 @@ class ConjugateGradient:
         if beta * space.inner_product(gradient, carried) > 0.9 * steepness:
             beta = 0.0
         return combine(-1.0, ascent, beta, carried), steepness
-
-    def _lengths(self, space: TangentSpace, direction: Tucker) -> tuple[float, float]:
-        """Return a direction's squared norm, and the penalty's curvature along it."""
-        known = self._objective.penalty.curvature(space.point.curves, direction.curves)
-        return space.inner_product(direction, direction), known
 
     def _space_at(self, point: Tucker) -> TangentSpace:
         """Return the tangent space, with its metric ready if the point was met a moment ago."""

@@ -50,8 +50,9 @@ class PaperFit:
             frame = _starting_frame(objective, self._sums or survey(data, s)[1], s, known)
         padded, units = objective.on_all_slots(frame), Units(unit=_unit(self._census))
         if known is None:
-            return self._solver.start(Tucker(projected_cores(data, padded, self._census), *frame))
-        core = data.by_day(_least_squares, padded, units, steps).join()
+            core = projected_cores(data, padded, self._census)
+        else:
+            _, core = data.hold(_least_squares, padded, units, steps, by_day=True)
         return self._solver.start(Tucker(core, *frame))
 
     def step(self, state: Descent) -> Descent:
@@ -64,6 +65,8 @@ class PaperFit:
         """
         point, value = state.point, state.progress.objective
         del state
+        self._solver.forget()
+        point = point._replace(core=np.asarray(point.core))
         problem, alphas = self._problem, self._start.ranks.smoothing
         squares = self._objective.squared_error(point, value)
         point = fill_slots(point, self._objective.slots, problem.times, len(alphas))
@@ -75,10 +78,10 @@ class PaperFit:
         return Outcome(model, Cores(point.core), point)
 
 
-def _least_squares(run: Data, days: slice, frame: Frame, units: Units, steps: int) -> Pieces:
+def _least_squares(run: Data, days: slice, frame: Frame, units: Units, steps: int) -> tuple:
     s, k = frame.nodes.shape[1], frame.curves.shape[1]
     start = np.zeros((run.shape[0], s, s, k))
-    return Pieces.at(days, solve_cores(run, frame, units, start, 0.0, steps)[0])
+    return None, Pieces.at(days, solve_cores(run, frame, units, start, 0.0, steps)[0])
 
 
 def _starting_frame(

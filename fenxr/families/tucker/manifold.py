@@ -2,18 +2,22 @@
 
 Nothing here reads the data. A tangent vector is itself a small network, on twice the communities
 and twice the curves, so the kernels that serve the data retract and transport it too.
+
+The cores stay where their days are. Those of a vector are a `Mix`, so that sums of vectors and
+their inner products take no pass.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fenxr.numerics.held import Held, Mix, note_products, products
 from fenxr.numerics.passes import Array, Data, Pieces, Span, per_day
-from fenxr.numerics.shosvd import grams
+from fenxr.numerics.shosvd import Grams, grams
 from fenxr.numerics.tensor import (
     Frame,
     Tucker,
@@ -67,55 +71,68 @@ def contract_narrowed(
 
 
 def scaled(a: float, u: Tucker) -> Tucker:
-    return Tucker._make(a * part for part in u)
+    return _vector(Mix.of(u.core).times(a), a * u.nodes, a * u.curves)
 
 
 def combine(a: float, u: Tucker, b: float, v: Tucker | None) -> Tucker:
     """Return the tangent vector a u + b v."""
     if v is None:
         return scaled(a, u)
-    return Tucker._make(a * left + b * right for left, right in zip(u, v, strict=True))
+    core = Mix.of(u.core).times(a).plus(Mix.of(v.core).times(b))
+    return _vector(core, a * u.nodes + b * v.nodes, a * u.curves + b * v.curves)
+
+
+def _vector(core: Any, nodes: Array, curves: Array) -> Tucker:
+    return Tucker(Mix.of(core), nodes, curves)  # type: ignore[arg-type]
 
 
 class TangentSpace:
-    """The tangent space at `point`. `blocks` turns an array of cores into `Data`."""
+    """The tangent space at `point`, whose cores are worked on in passes over `days`.
 
-    def __init__(self, point: Tucker, blocks: Callable[[Array], Data]) -> None:
+    `sums` are the Grams of those cores, if they are known.
+    """
+
+    def __init__(self, point: Tucker, days: Data, sums: Grams | None = None) -> None:
         self.point = point
-        self._blocks = blocks
+        self._days, self._sums = days, sums
         # Directions with less than this share of the energy are lost in rounding.
         self._floor = 30 * float(np.finfo(point.core.dtype).eps)
 
     @cached_property
     def metric(self) -> Frame:
         """S_Phi and S_G, kept invertible when a rank is above the data's own."""
-        sums = self._blocks(self.point.core).total(grams)
+        sums = self._sums or self._days.total(_grams, per_day(self.point.core))
         return Frame._make(
             gram + (self._floor * np.trace(gram) or 1.0) * np.eye(len(gram))
             for gram in (sums.nodes, sums.times)
         )
 
-    def inner_product(self, u: Tucker, v: Tucker) -> float:
-        per_day = np.vecdot(u.core.reshape(len(u.core), -1), v.core.reshape(len(v.core), -1))
+    def inner_product(self, u: Tucker, v: Tucker, of_cores: float | None = None) -> float:
+        """It takes a pass only if the cores' part is not given, and was not found on the way."""
+        if of_cores is None:
+            of_cores = Mix.of(u.core).product(Mix.of(v.core))
+        if of_cores is None:
+            of_cores = self._days.total(_products, per_day(u.core), per_day(v.core))[0, 1]
         return float(
-            per_day.sum(dtype=np.float64)
+            of_cores
             + np.vdot(u.nodes @ self.metric.nodes, v.nodes)
             + np.vdot(u.curves @ self.metric.curves, v.curves)
         )
 
-    def projection(self, contraction: Contraction) -> Tucker:
-        """Return the orthogonal projection on this space of the tensor that was contracted."""
+    def projection(self, core: Held | Array, nodes: Array, curves: Array) -> Tucker:
+        """Return the orthogonal projection on this space of a tensor with this `Contraction`."""
         changes = (
             np.linalg.solve(metric, (pull - factor @ (factor.T @ pull)).T).T
             for pull, factor, metric in zip(
-                contraction[1:], self.point.frame, self.metric, strict=True
+                (nodes, curves), self.point.frame, self.metric, strict=True
             )
         )
-        return Tucker(contraction.core.join(), *changes)
+        return _vector(core, *changes)
 
-    def retraction(self, vector: Tucker) -> Tucker:
-        """Return the SHOSVD of point + vector."""
-        small, basis = self._embed(vector, with_point=True)
+    def retraction(self, vector: Tucker) -> TangentSpace:
+        """Return the space at the SHOSVD of point + vector."""
+        slope, basis = self._embed(vector)
+        small = self._days.derive(_moved, per_day(self.point.core), per_day(vector.core), slope)
         sums = small.total(grams)
         turns = []
         for gram, factor in zip((sums.nodes, sums.times), self.point.frame, strict=True):
@@ -124,44 +141,86 @@ class TangentSpace:
             anchor = np.diag(present * (self._floor * np.trace(gram) or 1.0))
             turns.append(leading_vectors(gram + anchor, factor.shape[1]))
         turn = Frame._make(turns)
-        core = small.total(_compress, turn.astype(small.dtype)).join()
-        return Tucker(core, basis.nodes @ turn.nodes, basis.curves @ turn.curves)
+        sums, core = small.hold(_compress, turn.astype(self.point.core.dtype))
+        point = Tucker(core, basis.nodes @ turn.nodes, basis.curves @ turn.curves)
+        return TangentSpace(point, self._days, sums)
 
-    def transport(self, vector: Tucker, to: TangentSpace) -> Tucker:
-        """Return the projection of one of this space's vectors on another tangent space."""
-        small, basis = self._embed(vector, with_point=False)
-        within = Frame(basis.nodes.T @ to.point.nodes, basis.curves.T @ to.point.curves)
-        core, nodes, curves = small.total(
-            _contract, per_day(to.point.core), within.astype(small.dtype)
-        )
-        return to.projection(Contraction(core, basis.nodes @ nodes, basis.curves @ curves))
+    def transport(
+        self, vectors: Sequence[Tucker], to: TangentSpace, beside: Tucker
+    ) -> tuple[list[Tucker], Array]:
+        """Return some vectors' projections on another space, and their inner products in this one.
 
-    def _embed(self, vector: Tucker, with_point: bool) -> tuple[Data, Frame]:
-        """Return a vector, or the point plus it, as cores and their orthonormal frame."""
+        The same pass finds those among the projections and `beside`, a vector of the other space.
+        """
+        slopes, bases = zip(*map(self._embed, vectors), strict=True)
+        within = [
+            Frame(nodes.T @ to.point.nodes, curves.T @ to.point.curves).astype(to.point.core.dtype)
+            for nodes, curves in bases
+        ]
+        daily = (per_day(x.core) for x in (self.point, to.point, beside, *vectors))
+        (here, there, *pulls), *cores = self._days.hold(_transport, slopes, within, *daily)
+        moved = [
+            to.projection(core, basis.nodes @ nodes, basis.curves @ curves)
+            for core, basis, (nodes, curves) in zip(cores, bases, pulls, strict=True)
+        ]
+        note_products([Mix.of(x.core) for x in (beside, *moved)], there)
+        for i, j in np.ndindex(here.shape):
+            here[i, j] = self.inner_product(vectors[i], vectors[j], here[i, j])
+        return moved, here
+
+    def _embed(self, vector: Tucker) -> tuple[Frame, Frame]:
+        """Return a vector's slopes in the directions that it adds, and the frame with those."""
         bases, slopes = [], []
         for factor, change in zip(self.point.frame, vector.frame, strict=True):
             normal = np.linalg.qr(np.hstack([factor, change]))[0][:, factor.shape[1] :]
             bases.append(np.hstack([factor, normal]))
             slopes.append(normal.T @ change)
-        cores = self._blocks(self.point.core)
-        slope = Frame._make(slopes).astype(cores.dtype)
-        return cores.derive(_widen, per_day(vector.core), slope, with_point), Frame._make(bases)
+        return Frame._make(slopes).astype(self.point.core.dtype), Frame._make(bases)
 
 
-def _widen(core: Array, span: Span, change: Array, slope: Frame, with_point: bool) -> Array:
+def _widen(core: Array, change: Array, slope: Frame) -> Array:
+    """Return a vector at the point with this core, as cores in the frame that `_embed` gives."""
     days, s, _, k = core.shape
     nodes, curves = s + len(slope.nodes), k + len(slope.curves)
     wide = np.zeros((days, nodes, nodes, curves), core.dtype)
-    wide[:, :s, :s, :k] = core + change if with_point else change
+    wide[:, :s, :s, :k] = change
     wide[:, s:, :s, :k] = times_origin(core, slope.nodes)
     wide[:, :s, s:, :k] = times_destination(core, slope.nodes)
     wide[:, :s, :s, k:] = times_time(core, slope.curves)
     return wide
 
 
-def _compress(block: Array, span: Span, frame: Frame) -> Pieces:
-    return Pieces.at(span.days, compress(block, frame))
+def _moved(blank: Any, span: Span, core: Array, change: Array, slope: Frame) -> Array:
+    return _widen(core, core + change, slope)
 
 
-def _contract(block: Array, span: Span, core: Array, frame: Frame) -> Contraction:
-    return contract(block, Span(span.days, slice(None)), Partial.of(core, frame), frame)
+def _grams(blank: Any, span: Span, core: Array) -> Grams:
+    return grams(np.ascontiguousarray(core))
+
+
+def _products(blank: Any, span: Span, *cores: Array) -> Array:
+    return products(*cores)
+
+
+def _compress(block: Array, span: Span, frame: Frame) -> tuple[Grams, Pieces]:
+    core = compress(block, frame)
+    return _grams(block, span, core), Pieces.at(span.days, core)
+
+
+def _transport(
+    blank: Any,
+    span: Span,
+    slopes: Sequence[Frame],
+    frames: Sequence[Frame],
+    core: Array,
+    target: Array,
+    beside: Array,
+    *changes: Array,
+) -> tuple:
+    whole = Span(span.days, slice(None))
+    found = [
+        contract(_widen(core, change, slope), whole, Partial.of(target, frame), frame)
+        for change, slope, frame in zip(changes, slopes, frames, strict=True)
+    ]
+    there = products(beside, *(x.core[span.days.start,] for x in found))
+    return (products(*changes), there, *(x[1:] for x in found)), *(x.core for x in found)

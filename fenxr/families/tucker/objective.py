@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fenxr.families.tucker.manifold import Contraction, Partial, TangentSpace
-from fenxr.families.tucker.residual import COMPILED_FROM, residual
+from fenxr.families.tucker.manifold import Partial, TangentSpace
+from fenxr.families.tucker.residual import residual
 from fenxr.numerics.census import Census
+from fenxr.numerics.held import Mix, note_products, products
 from fenxr.numerics.passes import Array, Data, Span, per_day
 from fenxr.numerics.smoothing import Penalty
 from fenxr.numerics.tensor import Frame, Tucker, expand, squared_norm, times_origin
@@ -36,19 +38,20 @@ class Objective:
         )
         #: Values below this are rounding error: the data are fitted exactly.
         self.resolution = census.energy * (100 * float(np.finfo(data.dtype).eps)) ** 2
-        self._compiled = bool(np.prod(data.shape) >= COMPILED_FROM)
 
     def tangent_space(self, point: Tucker) -> TangentSpace:
-        return TangentSpace(point, self.data.beside)
+        return TangentSpace(point, self.data.days(math.prod(point.core.shape[1:])))
 
     def evaluate(self, space: TangentSpace) -> Evaluation:
         """Return the value and the Riemannian gradient at the space's point, in one pass."""
         point = space.point
-        error, (core, nodes, curves) = self.data.total(
-            residual, per_day(point.core), self.on_all_slots(point.frame), self._compiled
+        (error, squares, nodes, curves), core = self.data.hold(
+            _gradient, per_day(point.core), self.on_all_slots(point.frame)
         )
         curves = curves[self.slots] + self.penalty.gradient(point.curves)
-        gradient = space.projection(Contraction(core, nodes, curves))
+        gradient = space.projection(core, nodes, curves)
+        if self.data.whole_days:
+            note_products([Mix.of(gradient.core)], squares)
         return Evaluation(error / 2 + self.penalty.value(point.curves), gradient)
 
     def squared_error(self, point: Tucker, value: float) -> float:
@@ -71,6 +74,11 @@ class Objective:
         curves = np.zeros((self.data.shape[3], frame.curves.shape[1]))
         curves[self.slots] = frame.curves
         return Frame(frame.nodes, curves).astype(self.data.dtype)
+
+
+def _gradient(block: Array, span: Span, *point: Any) -> tuple:
+    error, (core, nodes, curves) = residual(block, span, *point)
+    return (error, products(*core.values()), nodes, curves), core
 
 
 def _energy(

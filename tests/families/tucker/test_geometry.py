@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from fenxr.execution.threads import one_blas_thread
 from fenxr.execution.tiles import Tiles
 from fenxr.families.tucker.conjugate_gradient import ConjugateGradient
-from fenxr.families.tucker.manifold import Partial, TangentSpace, contract, scaled
+from fenxr.families.tucker.manifold import Partial, TangentSpace, combine, contract, scaled
 from fenxr.families.tucker.objective import Objective
 from fenxr.numerics.census import take_census
 from fenxr.numerics.passes import Span
@@ -29,12 +29,14 @@ def noise(seed):
 
 def space_at(seed, ranks=(2, 3)):
     point = dense.shosvd(noise(seed), *ranks)
-    return TangentSpace(point._replace(core=np.ascontiguousarray(point.core)), Tiles.of)
+    days = Tiles.of(noise(seed)).days(point.core[0].size)
+    return TangentSpace(point._replace(core=np.ascontiguousarray(point.core)), days)
 
 
 def project(space, values):
     core, frame = space.point.core, space.point.frame
-    return space.projection(contract(values, WHOLE, Partial.of(core, frame), frame))
+    core, *pulls = contract(values, WHOLE, Partial.of(core, frame), frame)
+    return space.projection(core.join(), *pulls)
 
 
 def with_gaps(values):
@@ -71,7 +73,7 @@ def test_inner_product_is_that_of_the_dense_tensors(space):
 @pytest.mark.parametrize("length", [0, 0.1, 3])
 def test_retraction_is_the_dense_shosvd(space, length):
     vector = scaled(length, project(space, noise(1)))
-    moved = space.retraction(vector)
+    moved = space.retraction(vector).point
     expected = dense.retraction(space.point, dense.tangent(space.point, vector))
     assert_allclose(dense.tensor(moved), dense.tensor(expected), atol=1e-9)
     for factor in moved.frame:
@@ -81,7 +83,12 @@ def test_retraction_is_the_dense_shosvd(space, length):
 def test_transport_is_the_dense_projection(space):
     other, vector = space_at(5, space.point.core.shape[2:]), project(space, noise(1))
     expected = dense.projection(other.point, dense.tangent(space.point, vector))
-    assert_allclose(dense.tangent(other.point, space.transport(vector, other)), expected, atol=1e-9)
+    beside = project(other, noise(2))
+    (moved,), products = space.transport([vector], other, beside)
+    assert_allclose(dense.tangent(other.point, moved), expected, atol=1e-9)
+    assert products[0, 0] == pytest.approx(np.sum(dense.tangent(space.point, vector) ** 2))
+    mixed = combine(2, moved, -3, beside)
+    assert mixed.core.product(mixed.core) == pytest.approx(np.sum(np.asarray(mixed.core) ** 2))
 
 
 @pytest.mark.parametrize("alphas", [(0, 0, 0), (4, 4, 4), (1, 30, 6)], ids=str)
@@ -97,7 +104,7 @@ class TestObjective:
         slope, steps = space.inner_product(at.gradient, vector), np.logspace(-3, -5, 5)
         remainders = []
         for step in steps:
-            moved = objective.tangent_space(space.retraction(scaled(step, vector)))
+            moved = space.retraction(scaled(step, vector))
             remainders.append(abs(objective.evaluate(moved).value - at.value - step * slope))
         assert np.polyfit(np.log(steps), np.log(remainders), 1)[0] == pytest.approx(2, abs=0.05)
 
