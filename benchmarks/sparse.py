@@ -1,4 +1,4 @@
-"""Counts on large, nearly empty networks: `python -m benchmarks.sparse [peer city growth]`."""
+"""Counts on large, nearly empty networks: `python -m benchmarks.sparse [PART...]`."""
 
 import contextlib
 import io
@@ -76,10 +76,14 @@ def trips_file(folder: Path, stations: int, days: int, trips: int) -> Path:
     return path
 
 
+def run_command(*words: object) -> tuple[float, float]:
+    with contextlib.redirect_stderr(io.StringIO()):
+        return clocked(lambda: command(list(map(str, words)), standalone_mode=False))
+
+
 def with_command(path: Path) -> tuple[float, float]:
-    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):
-        words = ["fit", str(path), "--freq", "15min", "--sparse", "--out", f"{folder}/model.zarr"]
-        return clocked(lambda: command(words, standalone_mode=False))
+    with tempfile.TemporaryDirectory() as folder:
+        return run_command("fit", path, "--freq", "15min", "--sparse", "--out", f"{folder}/m.zarr")
 
 
 def against_the_first(folder: Path, sizes: list[tuple[float, ...]]) -> Rows:
@@ -105,8 +109,21 @@ def growth(folder: Path, scale: float) -> Rows:
     return against_the_first(folder, [(stations, a * days, b * trips) for a, b in factors])
 
 
+def store(folder: Path, scale: float) -> Rows:
+    """`fenxr ingest` of 100 million trips to a sparse store, by 15 minutes; then `fenxr fit`."""
+    yield "step", "stations", "days", "trips", "seconds", "CPU s", "peak MB", "MB written"
+    size = round(2000 * scale ** (1 / 3)), round(1096 * scale ** (1 / 3)), round(100e6 * scale)
+    with tempfile.TemporaryDirectory(dir=folder) as own:
+        flows, model = Path(own, "flows.zarr"), Path(own, "model.zarr")
+        ingest = "ingest", trips_file(folder, *size), "--freq", "15min", "--sparse"
+        for words, out in ((ingest, flows), (("fit", flows), model)):
+            times, peak = in_fresh_process(run_command, *words, "--out", out)
+            written = sum(file.stat().st_size for file in out.rglob("*") if file.is_file()) / 1e6
+            yield words[0], *(f"{figure:,.0f}" for figure in (*size, *times, peak, written))
+
+
 PARTS: dict[str, Callable[[Path, float], Rows]] = {
-    part.__name__: part for part in (peer, city, growth)
+    part.__name__: part for part in (peer, city, growth, store)
 }
 
 

@@ -27,6 +27,7 @@ Nodes = dict[str, Any]
 
 #: Zarr's two ways to name a chunk, ``c/0/1`` and ``0/1``. An array's versions take them in turn.
 _OTHER_KEYS = {"default": "v2", "v2": "default"}
+_OUTAGES = {"botocore.exceptions.ConnectionError", "botocore.exceptions.HTTPClientError"}
 
 
 @contextmanager
@@ -35,12 +36,27 @@ def writing(path: PathLike, overwrite: bool, *, is_file: bool = False) -> Iterat
     target = Target(path)
     check = target.check_file if is_file else target.check_store
     check(overwrite)
-    with holding(target) as check_held:
+    with _explaining_outages(target), holding(target) as check_held:
         check(overwrite)  # again, since another writer may have gone first
         for name in target.leftovers():
             target.remove(name)
         root = None if is_file else target.read(f"{target.path}/{ROOT}")
         yield Writer(target, check_held, root)
+
+
+@contextmanager
+def _explaining_outages(target: Target) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        # S3's client has errors of its own, which are no OSError, and it may not be installed.
+        kinds = {f"{kind.__module__}.{kind.__name__}" for kind in type(error).__mro__}
+        if kinds.isdisjoint(_OUTAGES):
+            raise
+        raise ConnectionError(
+            f"A server stopped answering while {target.name!r} was being written ({error}). That "
+            "holds all of this write or none of it. Run this again when the server is back."
+        ) from error
 
 
 @contextmanager

@@ -10,6 +10,7 @@ import socket
 import threading
 import time
 import uuid
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -118,6 +119,12 @@ class _Lease:
             return False
         if not self._target.swap(self.path, found, self._own):
             return False
+        if self._target.ignores_conditions(self.path, self._own):
+            warnings.warn(
+                f"The server of {self._target.name!r} ignores conditional writes, so two writers "
+                "could lose each other's work. Run one at a time, or upgrade the server.",
+                stacklevel=2,
+            )
         threading.Thread(target=self._keep, name="fenxr-lease", daemon=True).start()
         return True
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 import fenxr
 from benchmarks.stress import stored_days, trips
+from fenxr.store.commit import writing
 from fenxr.store.opening import kind_of
 from fenxr.store.target import Target
 from tests.faults.children import wait_until
@@ -127,6 +128,44 @@ def test_s3_itself_refuses_a_write_whose_condition_has_lapsed(s3_server, monkeyp
     monkeypatch.setattr(Target, "read", overtaken)
     assert not target.swap(target.path, b"old", b"ours")
     assert read(target, target.path) == b"theirs"
+
+
+@pytest.mark.parametrize("arrived", [False, True], ids=["409", "the answer is lost"])
+def test_a_conditional_write_outlasts_one_failure(s3_server, monkeypatch, arrived):
+    fsspec.filesystem("s3").mkdir(name := uuid.uuid4().hex)
+    target = Target(f"s3://{name}/lock")
+    target.write(target.path, b"old")
+    send = target.fs.pipe_file
+
+    def fail_once(*args, **condition):
+        monkeypatch.undo()
+        if arrived:
+            send(*args, **condition)
+        raise RuntimeError("read timeout") if arrived else OSError("conflict")
+
+    monkeypatch.setattr(target.fs, "pipe_file", fail_once)
+    assert target.swap(target.path, b"old", b"ours")
+    assert target.read(target.path) == b"ours"
+
+
+@pytest.mark.parametrize("ignored", ["mode", "IfMatch"])
+def test_a_server_that_ignores_a_condition_is_warned_of(s3_server, monkeypatch, ignored):
+    fsspec.filesystem("s3").mkdir(name := uuid.uuid4().hex)
+    filesystem = Target(f"s3://{name}").fs
+    send = filesystem.pipe_file
+
+    def careless(*args, **condition):
+        return send(*args, **{key: value for key, value in condition.items() if key != ignored})
+
+    monkeypatch.setattr(filesystem, "pipe_file", careless)
+    with pytest.warns(UserWarning, match="ignores conditional"), writing(f"s3://{name}/a", False):
+        pass
+
+
+def test_a_server_that_goes_away_is_named_as_the_cause():
+    lost = pytest.importorskip("botocore.exceptions").EndpointConnectionError(endpoint_url="here")
+    with pytest.raises(ConnectionError, match="Run this again"), writing("memory://gone/a", False):
+        raise lost
 
 
 def test_a_missing_bucket_is_refused_before_the_fit(s3_server):
