@@ -132,11 +132,7 @@ class Stages:
 
     def place_in_time(self, fit: Fitted, calendar: Calendar) -> Fitted:
         """Learn how the days follow each other, and score those with gaps again in that light."""
-        fit, census = with_rhythm(fit, calendar), self._problem.census
-        again = ~census.slots.any(axis=1)
-        # The paper's cores are its solution, and the counts' have heard from their neighbours.
-        if not (fit.model.is_plain or fit.model.sparse):
-            again = lacks_any(census.slots, census.origins, census.destinations, self._absent)
+        fit, again = with_rhythm(fit, calendar), self._scored_again(fit.model)
         if again.any():
             days = np.flatnonzero(again)
             args = None, fit.model, past_of(fit), calendar.take(days), False, fit.tucker.frame
@@ -149,6 +145,13 @@ class Stages:
                 values[days] = new
             fit.history.passes[-1] = self._monitor.meter.passes
         return fit
+
+    def _scored_again(self, model: Model) -> Array:
+        census = self._problem.census
+        # The paper's cores are its solution, and the counts' have heard from their neighbours.
+        if model.is_plain or model.sparse:
+            return ~census.slots.any(axis=1)
+        return lacks_any(census.slots, census.origins, census.destinations, self._absent)
 
     def _without_search(self, init: Init | None) -> Choice | None:
         for family in self._families:
@@ -170,7 +173,7 @@ class Stages:
     def _view(self, sparse: bool, census: Census | None = None) -> Tiles:
         """Return the flows as `Cells` or as dense blocks. Cells that are few are read only once."""
         if sparse not in self._views:
-            data = view(self._given, sparse)
+            data = view(self._given.finer(), sparse)
             self._views[sparse] = (
                 data.derive(hide_absent, per_row(self._absent)) if self._absent.any() else data
             )
@@ -186,8 +189,10 @@ class Stages:
     def _score(self, passes: Array, model: Model, frame: Frame) -> tuple[Scores, Array]:
         """Score the training days. The last iteration pays for the pass."""
         self._monitor.stage("scoring")
+        kinds = self._problem.kinds
+        drafts = self._scored_again(model) if self._problem.is_long else None
         found = each(
-            join_and_release, estimate(self._data, model, self._problem.kinds, frame=frame)
+            join_and_release, estimate(self._data, model, kinds, frame=frame, drafts=drafts)
         )
         passes[-1] = self._monitor.meter.passes
         self._monitor.tick()

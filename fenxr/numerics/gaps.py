@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,10 @@ class Hiding(NamedTuple):
 
     def mask(self, span: Span, shape: tuple[int, ...]) -> Array:
         """Return which entries of a block are hidden."""
+        bits = _packed(self, *((part.start, part.stop) for part in span), shape)
+        return np.unpackbits(bits, count=math.prod(shape)).view(bool).reshape(shape)
+
+    def _drawn(self, span: Span, shape: tuple[int, ...]) -> Array:
         _, _, nodes, slots = shape
         hidden = np.zeros(shape, bool)
         for day, out in zip(range(span.days.start, span.days.stop), hidden, strict=True):
@@ -52,6 +57,14 @@ class Hiding(NamedTuple):
             rows.start * math.prod(rest)
         )
         return np.random.Generator(bits).random((rows.stop - rows.start, *rest))
+
+
+# A search hides the same entries in each of its passes, and has at most this many days.
+@lru_cache(96)
+def _packed(
+    hiding: Hiding, days: tuple[int, int], rows: tuple[int, int], shape: tuple[int, ...]
+) -> Array:
+    return np.packbits(hiding._drawn(Span(slice(*days), slice(*rows)), shape))
 
 
 def like_own_gaps(census: Census, absent: Array, fraction: float, seed: int) -> Hiding:

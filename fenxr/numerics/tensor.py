@@ -12,8 +12,8 @@ from fenxr.numerics.passes import Array
 
 CORE_DIMS = ("origin_community", "destination_community", "basis")
 
-# Half a megabyte of float64, which a core's own cache holds. Shorter strips starve BLAS.
-_STRIP_ENTRIES = 2**16
+# A megabyte of float64 stays in the cache. With less, threads wait on each other between calls.
+_STRIP_ENTRIES = 2**17
 
 
 class Frame(NamedTuple):
@@ -79,7 +79,7 @@ def destination_product(left: Array, right: Array) -> Array:
     """Return the sum over days of left_(2) right_(2)', in float64."""
     if left is not right and 2 * left.shape[3] >= right.shape[2]:
         # The products for each origin are then small enough to cost less than a transposed copy.
-        return (left @ right.swapaxes(2, 3)).sum(axis=1).sum(axis=0, dtype=np.float64)
+        return (right @ left.swapaxes(2, 3)).sum(axis=1).sum(axis=0, dtype=np.float64).T
     swapped = np.ascontiguousarray(left.swapaxes(1, 2))
     return origin_product(swapped, swapped if right is left else right.swapaxes(1, 2))
 
@@ -93,20 +93,23 @@ def time_product(left: Array, right: Array) -> Array:
 def expand(core: Array, frame: Frame, rows: slice = slice(None)) -> Array:
     """Return these origin rows of core x1 Phi x2 Phi x3 G."""
     nodes, curves = frame
-    core = times_origin(core, nodes[rows])
-    if _time_is_cheaper(frame):
-        return times_time(times_destination(core, nodes), curves)
-    return times_destination(times_time(core, curves), nodes)
+    if not _time_is_cheaper(frame):
+        return times_destination(times_time(times_origin(core, nodes[rows]), curves), nodes)
+    # With the curves ahead of the nodes, one large product does the work of one for each row.
+    days, narrow = len(core), nodes[rows] @ np.ascontiguousarray(core.transpose(0, 3, 1, 2))
+    wide = (narrow.reshape(days, -1, nodes.shape[1]) @ nodes.T).reshape(days, curves.shape[1], -1)
+    return (wide.swapaxes(1, 2) @ curves.T).reshape(days, -1, len(nodes), len(curves))
 
 
 def compress(block: Array, frame: Frame, rows: slice = slice(None)) -> Array:
     """Return the share of Y x1 Phi' x2 Phi' x3 G' that comes from these origin rows of Y."""
     nodes, curves = frame
-    if _time_is_cheaper(frame):
-        narrow = times_destination(times_time(block, curves.T), nodes.T)
-    else:
-        narrow = times_time(times_destination(block, nodes.T), curves.T)
-    return times_origin(narrow, nodes[rows].T)
+    if not _time_is_cheaper(frame):
+        return times_origin(times_time(times_destination(block, nodes.T), curves.T), nodes[rows].T)
+    days, wide = len(block), curves.T @ block.reshape(len(block), -1, len(curves)).swapaxes(1, 2)
+    narrow = wide.reshape(days, -1, len(nodes)) @ nodes
+    core = nodes[rows].T @ narrow.reshape(days, curves.shape[1], -1, nodes.shape[1])
+    return np.ascontiguousarray(core.transpose(0, 2, 3, 1))
 
 
 def _time_is_cheaper(frame: Frame) -> bool:

@@ -63,15 +63,16 @@ def group_length(shape: tuple[int, ...]) -> int:
     return -(-days // max(groups, 1))
 
 
-def expectations(data: Data, parameters: Parameters, kinds: Array) -> Expectations:
+def expectations(data: Data, parameters: Parameters, kinds: Array, tol: float) -> Expectations:
     shared, edges = parameters
-    return data.by_day(_expect, per_row(edges), per_day(kinds), shared, group_length(data.shape))
+    length = group_length(data.shape)
+    return data.by_day(_expect, per_row(edges), per_day(kinds), shared, length, tol)
 
 
 def _expect(
-    run: Data, days: slice, edges: Slab, kinds: Array, shared: Shared, length: int
+    run: Data, days: slice, edges: Slab, kinds: Array, shared: Shared, length: int, tol: float
 ) -> Expectations:
-    solution = solve(run, edges, shared.prior(kinds), shared)
+    solution = solve(run, edges, shared.prior(kinds), shared, tol)
     scores, variances = solution.scores, solution.doubt(shared)
     coverage = solution.problem.total(count_seen)
     errors, edge_sums = solution.problem.total(_sums, edges, shared, scores, length)
@@ -97,19 +98,20 @@ def count_seen(block: Observed | Weighted, span: Span) -> Array:
 def _sums(
     block: Weighted, span: Span, edges: Edges, shared: Shared, scores: Scores, length: int
 ) -> tuple[Errors, EdgeSums]:
-    residual = fitted(scores, span.rows, edges, shared, block.seen.dtype)
+    residual = fitted(scores, span.rows, edges, shared, block.seen.dtype, block.scale)
     np.subtract(block.values, residual, out=residual)
     weighted = residual * block.weight
     squares = np.multiply(residual, weighted, out=residual)
     # Outliers count in full here. Otherwise rare events would be trimmed away, step by step.
     squares /= block.trust
-    log_level = block.log_level * block.seen
+    log_level = np.log(block.level)
+    log_level *= block.seen
     sums = (
         squares.sum(),
         np.vdot(squares, log_level),
         log_level.sum(),
         np.vdot(log_level, log_level),
-        np.vdot(block.values, np.exp(-block.log_level)),
+        np.vdot(block.values, 1 / block.level),
     )
     errors = Errors(0.0, *map(float, sums))
     return errors, edge_sums(block.weight, weighted, scores.weights, span, length)
@@ -120,12 +122,17 @@ def edge_sums(weight: Array, weighted: Array, weights: Array, span: Span, length
     days, rows, nodes, slots = weight.shape
     groups = np.arange(span.days.start, span.days.stop) // length
     pooled: dict[tuple[int, ...], Array] = {
-        (span.rows.start, int(group)): weight[groups == group].sum(axis=0)[:, None]
+        (span.rows.start, int(group)): _over_days(weight[groups == group])[:, None]
         for group in np.unique(groups)
     }
-    gradient = (weighted.reshape(days, -1, slots) @ weights.astype(weight.dtype)).sum(axis=0)
+    gradient = _over_days(weighted.reshape(days, -1, slots) @ weights.astype(weight.dtype))
     return EdgeSums(
         Pieces(pooled),
-        Pieces.at(span.rows, weighted.sum(axis=0)),
+        Pieces.at(span.rows, _over_days(weighted)),
         Pieces.at(span.rows, gradient.reshape(rows, nodes, -1)),
     )
+
+
+def _over_days(values: Array) -> Array:
+    """Sum over a block's days. Large data have one in a block, which `sum` would copy."""
+    return values[0] if len(values) == 1 else values.sum(axis=0)

@@ -23,6 +23,7 @@ from fenxr.families.patterns.parameters import (
     Patterns,
     Shared,
 )
+from fenxr.families.patterns.scoring import ROUGH, SETTLED
 from fenxr.families.patterns.sketch import mean_curves, sketch, without_outliers
 from fenxr.families.protocol import Problem
 from fenxr.numerics.iteration import UNMEASURED, Progress
@@ -63,7 +64,8 @@ class Learner(NamedTuple):
     def step(self, state: Learning) -> Learning:
         """Return the next state. Its progress measures the parameters that went into the pass."""
         (shared, edges), problem = state.parameters, self.problem
-        errors, sums, cores, days = expectations(problem.data, state.parameters, problem.kinds)
+        tol = ROUGH if problem.is_long else SETTLED
+        errors, sums, cores, days = expectations(problem.data, state.parameters, problem.kinds, tol)
         weights, coverage = days.weights.join(), days.coverage.join()
         if (larger := regrown(edges, sums, shared)) is not None:
             # Their errors swamp this pass's sums, so nothing else is learned from it.
@@ -92,7 +94,7 @@ class Learner(NamedTuple):
         elif math.isinf(last):
             # With no earlier measure, the step's promise stands in, with what a fall in noise adds
             # to the likelihood. That saves a pass for a start that has already settled.
-            level = np.array(errors.l / errors.n)
+            level = np.exp(errors.l / errors.n)
             fall = 1 - shared.noise.precision(level) / learned.noise.precision(level)
             change = fit.gain / errors.zz + max(float(fall), 0.0) ** 2
         else:

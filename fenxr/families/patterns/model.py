@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from fenxr.families.patterns.drift import drifted
-from fenxr.families.patterns.dynamics import Dynamics, Smoother, learn_dynamics
+from fenxr.families.patterns.dynamics import Dynamics, learn_dynamics
 from fenxr.families.patterns.frames import pattern_grams
 from fenxr.families.patterns.parameters import (
     QUIET,
@@ -21,7 +21,8 @@ from fenxr.families.patterns.parameters import (
     noise_variance,
     pattern_flows,
 )
-from fenxr.families.patterns.scoring import Doubt, edge_importance, solve
+from fenxr.families.patterns.scoring import ROUGH, SETTLED, Doubt, edge_importance, solve
+from fenxr.families.patterns.smoother import Smoother
 from fenxr.families.protocol import Model
 from fenxr.numerics.passes import Array, Data, each, per_row
 from fenxr.numerics.tensor import CORE_DIMS, expand, on_nodes
@@ -69,12 +70,17 @@ class PatternModel(Model):
     def prior(self, kinds: Array) -> Scores:
         return self.parameters.shared.prior(kinds)
 
-    def score(self, run: Data, prior: Scores, with_doubt: bool) -> tuple[Scores, Doubt | None]:
+    def score(
+        self, run: Data, prior: Scores, with_doubt: bool, tol: float = SETTLED
+    ) -> tuple[Scores, Doubt | None]:
         shared, edges = self.parameters
-        solution = solve(run, per_row(edges), prior, shared)
+        solution = solve(run, per_row(edges), prior, shared, tol)
         found = solution.scores, solution.doubt(shared) if with_doubt else None
         scores, doubt = (each(lambda array: array.astype(np.float32), part) for part in found)
         return scores, doubt
+
+    def draft(self, run: Data, prior: Scores) -> Scores:
+        return self.score(run, prior, False, ROUGH)[0]
 
     def given_errors(self, scores: Scores, errors: Scores) -> Self:
         (shared, edges), (days, slots, _) = self.parameters, errors.weights.shape
@@ -127,7 +133,7 @@ class PatternModel(Model):
     def noise_at(self, flows: Array) -> Array:
         units = self.units
         levels = flows.clip(min=0) / units.unit if units.has_levels else np.ones_like(flows)
-        return units.unit**2 / self.parameters.shared.noise.precision(np.log(levels + QUIET))
+        return units.unit**2 / self.parameters.shared.noise.precision(levels + QUIET)
 
     def variance(self, scores: Scores, doubt: Doubt, flows: Array, rows: slice) -> Array:
         (shared, edges), dtype = self.parameters, flows.dtype

@@ -44,8 +44,14 @@ class Noise(NamedTuple):
     #: An error whose square is more than this many variances is an outlier, and loses weight.
     limit: float = 1e30
 
-    def precision(self, log_level: Array) -> Array:
-        return np.exp(-self.power * log_level - float(np.log(self.variance)))
+    def precision(self, level: Array) -> Array:
+        """Return one over the variance at a `level`, which includes QUIET."""
+        if self.power == 1:  # as for most counts, and ten times as fast
+            return float(1 / self.variance) / level
+        exponent = np.asarray(np.log(level))
+        exponent *= -self.power
+        exponent -= float(np.log(self.variance))
+        return np.exp(exponent, out=exponent)
 
 
 class Communities(NamedTuple):
@@ -112,17 +118,19 @@ def pattern_flows(weights: Array, edges: Edges, patterns: Patterns, dtype: np.dt
 def level(flows: Array, edges: Edges, units: Units) -> Array:
     """Return what noise grows with: the flow itself or, if it can be negative, the edge's size."""
     if units.has_levels:
-        return np.maximum(flows, 0)
+        return flows.clip(0, np.inf)  # with both bounds, three times as fast as `maximum`
     return np.broadcast_to(edges.size[..., None].astype(flows.dtype), flows.shape)
 
 
 def noise_level(flows: Array, edges: Edges, units: Units) -> Array:
-    """Return the logarithm of the level that sets the noise, given the patterns' `flows`.
+    """Return the level that sets the noise, given the patterns' `flows`.
 
     Most of it is the typical level, so that a day cannot explain its own errors away.
     """
-    today, typical = level(flows, edges, units), level(edges.typical, edges, units)
-    return np.log(0.3 * today + (0.7 * typical + QUIET))
+    today, typical = 0.3 * level(flows, edges, units), 0.7 * level(edges.typical, edges, units)
+    typical += QUIET
+    today += typical
+    return today
 
 
 def noise_variance(scores: Scores, edges: Edges, shared: Shared, dtype: np.dtype) -> Array:
@@ -132,15 +140,30 @@ def noise_variance(scores: Scores, edges: Edges, shared: Shared, dtype: np.dtype
 
 def community_scale(flows: Array, edges: Edges, units: Units) -> Array:
     """Return S, given the patterns' `flows`."""
-    return np.exp(_REACH * np.log(level(flows, edges, units) + 0.3 * QUIET))
+    scale = level(flows, edges, units) + 0.3 * QUIET
+    np.log(scale, out=scale)
+    scale *= _REACH
+    return np.exp(scale, out=scale)
 
 
-def fitted(scores: Scores, rows: slice, edges: Edges, shared: Shared, dtype: np.dtype) -> Array:
-    """Return the fitted flows of these origin rows, in the model's own units."""
+def fitted(
+    scores: Scores,
+    rows: slice,
+    edges: Edges,
+    shared: Shared,
+    dtype: np.dtype,
+    scale: Array | float | None = None,
+) -> Array:
+    """Return the fitted flows of these origin rows, in the model's own units.
+
+    `scale` is S, if that is at hand.
+    """
     flows = pattern_flows(scores.weights, edges, shared.patterns, dtype)
     if shared.communities:
         shift = expand(scores.shift.astype(dtype), shared.communities.frame.astype(dtype), rows)
-        pilot = pattern_flows(scores.pilot, edges, shared.patterns, dtype)
-        shift *= community_scale(pilot, edges, shared.units)
+        if scale is None:
+            pilot = pattern_flows(scores.pilot, edges, shared.patterns, dtype)
+            scale = community_scale(pilot, edges, shared.units)
+        shift *= scale
         flows += shift
     return flows

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fenxr.families.patterns.dynamics import Smoother
 from fenxr.families.patterns.parameters import (
     NO_COMMUNITIES,
     QUIET,
@@ -18,6 +17,7 @@ from fenxr.families.patterns.parameters import (
     pattern_flows,
     pattern_part,
 )
+from fenxr.families.patterns.smoother import Smoother
 from fenxr.numerics.linear import matvec, solve_each
 from fenxr.numerics.passes import Array, Data, Slab, Span
 from fenxr.numerics.tensor import Frame, compress, expand
@@ -27,7 +27,9 @@ from fenxr.numerics.units import Observed, observe
 # float32's precision.
 _PILOT_STEPS = 3
 _JOINT_STEPS = 8
-_SETTLED = 0.02
+#: A solve ends when this share of its first gradient is left, and about its square of the gain.
+#: Scores that are only a step on the way, to the parameters or to other scores, can be rough.
+SETTLED, ROUGH = 0.02, 0.2
 
 
 class Weighted(NamedTuple):
@@ -37,7 +39,7 @@ class Weighted(NamedTuple):
     seen: Array
     residual: Array
     weight: Array
-    log_level: Array
+    level: Array  # that sets the noise
     scale: Array | float  # S
     #: The share of its weight that each entry keeps. Outliers lose some.
     trust: Array | float
@@ -61,7 +63,7 @@ class Solution(NamedTuple):
         return Doubt(prior / (1 + prior * self.information), self.smoother.covariances())
 
 
-def solve(run: Data, edges: Slab, prior: Scores, shared: Shared) -> Solution:
+def solve(run: Data, edges: Slab, prior: Scores, shared: Shared, tol: float = SETTLED) -> Solution:
     """Return the most probable scores of a run of days."""
     observed = run.derive(observe, shared.units, np.float32)
     # Noise and S grow with the day's level, so a pilot solve finds that level first.
@@ -70,16 +72,16 @@ def solve(run: Data, edges: Slab, prior: Scores, shared: Shared) -> Solution:
     evidence, patterns = problem.total(_evidence, edges), shared.patterns
     smoother = Smoother(patterns.dynamics, evidence[..., None, None] * patterns.information)
     first = Solution(prior._replace(shift=no_shift), problem, no_shift, evidence, smoother)
-    pilot = _improve(first, edges, prior, alone).weights
+    pilot = _improve(first, edges, prior, alone, tol).weights
     del first, problem
     problem, information = observed.derive(_weigh, edges, shared, pilot, prior.shift), no_shift
     if shared.communities:
         information = problem.total(_information, shared.communities.frame)
     first = Solution(Scores(prior.shift, pilot, pilot), problem, information, evidence, smoother)
-    return first._replace(scores=_improve(first, edges, prior, shared))
+    return first._replace(scores=_improve(first, edges, prior, shared, tol))
 
 
-def _improve(first: Solution, edges: Slab, prior: Scores, shared: Shared) -> Scores:
+def _improve(first: Solution, edges: Slab, prior: Scores, shared: Shared, tol: float) -> Scores:
     """Take steps of preconditioned conjugate gradient from the first scores."""
     start, problem, information, evidence, smoother = first
     days, split = len(evidence), start.shift[0].size
@@ -88,7 +90,8 @@ def _improve(first: Solution, edges: Slab, prior: Scores, shared: Shared) -> Sco
     inverse = 1 / (diagonal + 1e-6 * diagonal.max(axis=1, keepdims=True, initial=0))
 
     def flat(shift: Array, weights: Array) -> Array:
-        return np.hstack([shift.reshape(days, split), weights.reshape(days, -1)], dtype=np.float64)
+        both = shift.reshape(days, split), weights.reshape(days, -1)
+        return np.concatenate(both, axis=1, dtype=np.float64)
 
     def parts(both: Array) -> tuple[Array, Array]:
         return both[:, :split].reshape(start.shift.shape), both[:, split:].reshape(
@@ -111,7 +114,7 @@ def _improve(first: Solution, edges: Slab, prior: Scores, shared: Shared) -> Sco
         start.weights - prior.weights, start.weights - shared.patterns.dynamics.mean
     )
     steps = _JOINT_STEPS if shared.communities else _PILOT_STEPS
-    shift, weights = parts(solve_each(matrix, flat(shift, weights), precondition, steps, _SETTLED))
+    shift, weights = parts(solve_each(matrix, flat(shift, weights), precondition, steps, tol))
     return Scores(start.shift + shift, start.weights + weights, start.pilot)
 
 
@@ -119,20 +122,20 @@ def _weigh(
     block: Observed, span: Span, edges: Edges, shared: Shared, weights: Array, shift: Array
 ) -> Weighted:
     flows = pattern_flows(weights, edges, shared.patterns, block.values.dtype)
-    log_level = noise_level(flows, edges, shared.units)
-    weight = shared.noise.precision(log_level)
+    level = noise_level(flows, edges, shared.units)
+    weight = shared.noise.precision(level)
     weight *= block.seen
     scale = community_scale(flows, edges, shared.units) if shared.communities else 1.0
     if shift.any():
-        flows += scale * expand(
-            shift.astype("f4"), shared.communities.frame.astype("f4"), span.rows
-        )
+        shifted = expand(shift.astype("f4"), shared.communities.frame.astype("f4"), span.rows)
+        shifted *= scale
+        flows += shifted
     residual = np.subtract(block.values, flows, out=flows)
     excess, limit, trust = weight * residual, shared.noise.limit, 1.0
     excess *= residual
     if excess.max() > limit:
         weight *= (trust := limit / np.maximum(excess, limit, out=excess))
-    return Weighted(*block, residual, weight, log_level, scale, trust)
+    return Weighted(*block, residual, weight, level, scale, trust)
 
 
 def edge_importance(edges: Edges) -> Array:
@@ -146,7 +149,8 @@ def _evidence(block: Weighted, span: Span, edges: Edges) -> Array:
 
 
 def _information(block: Weighted, span: Span, frame: Frame) -> Array:
-    weight = block.weight * block.scale**2
+    weight = block.weight * block.scale
+    weight *= block.scale
     return compress(weight, frame.squared(weight.dtype), span.rows).astype(np.float64)
 
 

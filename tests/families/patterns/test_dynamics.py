@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
-from fenxr.families.patterns.dynamics import Smoother, learn_dynamics
+from fenxr.families.patterns.dynamics import learn_dynamics
+from fenxr.families.patterns.smoother import Smoother
 from tests.gaussian import positive_definite, prior_covariance, random_dynamics
 
 DAYS, RANK = 3, 4
@@ -39,6 +40,13 @@ def test_covariances_are_the_diagonal_blocks_of_the_dense_posterior(problem):
     smoother, _, posterior, values = problem
     blocks = posterior.reshape(DAYS, *values.shape[1:], *values.shape[1:])
     assert_allclose(smoother.covariances(), np.einsum("dtrts->dtrs", blocks), atol=1e-4)
+
+
+def test_information_that_rounding_left_indefinite_still_decides_what_it_saw():
+    dynamics, seen = random_dynamics(np.random.default_rng(0), 3, RANK, 0), np.full(RANK, 0.5)
+    information = np.tile(1e12 * (np.outer(seen, seen) - 1e-8 * np.eye(RANK)), (1, 3, 1, 1))
+    found = Smoother(dynamics, information).solve(information @ seen)
+    assert_allclose(found @ seen, 1, rtol=1e-3)
 
 
 def learn(weights, coverage=None, times=None):
