@@ -17,6 +17,7 @@ from benchmarks.reporting import print_machine, print_table, timed
 from benchmarks.speed import FULL, QUICK, Size, planted
 from benchmarks.stores import MODELS, PLAIN, city_store, open_flows
 from fenxr.execution.tiles import Tiles
+from fenxr.families.tucker import residual
 from fenxr.families.tucker.objective import Objective
 from fenxr.numerics.shosvd import projected_cores, survey
 from fenxr.numerics.tensor import Tucker
@@ -48,6 +49,8 @@ def gradient_pass(size: Size, dtype: str) -> Row:
         call()
         return time.process_time() - start
 
+    # This is the pass of a long fit, which has loaded the compiled loop.
+    residual.COMPILED_AFTER = 0
     # The two take turns, so that a change in the machine's load meets both alike.
     with threadpool_limits(1), dask.config.set(num_workers=2), ThreadPoolExecutor(2) as pool:
         calls = lambda: list(pool.map(products, days)), lambda: objective.evaluate(space)
