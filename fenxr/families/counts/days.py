@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dtbtrs
 
 from fenxr.numerics.passes import Array
 
@@ -47,6 +48,20 @@ def ratio(counts: Array, expected: Array, strength: float) -> Array:
 
 def nearness(places: Array, width: float) -> Array:
     return np.exp(-np.abs(places[:, None] - places) / width)
+
+
+def sums_around(values: Array, places: Array, width: float) -> Array:
+    """Return `nearness(places, width) @ values` without each row's own, in linear time.
+
+    The sum over earlier rows is f[i] = decay[i] (f[i - 1] + values[i - 1]), a bidiagonal system.
+    """
+    forward, sums = np.argsort(places, kind="stable"), np.zeros(values.shape, np.float32)
+    for order in (forward, forward[::-1]):
+        decay = np.exp(-np.abs(np.diff(places[order])) / width)
+        bands, passed = np.ones((2, len(order))), np.zeros(values.shape, order="F")
+        bands[1, :-1], passed[1:] = -decay, decay[:, None] * values[order[:-1]]
+        sums[order] += dtbtrs(bands, passed, uplo="L", diag="U", overwrite_b=True)[0]
+    return sums
 
 
 def learn_curves(counts: Array, exposure: Array, kinds: Array, times: Array, a: Strengths) -> Array:
@@ -97,8 +112,9 @@ def usual_openness(counts: Array, expected: Array, numbers: Array, a: Strengths)
     counts, expected = counts * is_open, expected * is_open
     level = ratio(counts.sum(axis=0), expected.sum(axis=0), 0.1)
     for width in (6 * a.reach, a.reach):
-        near = (nearness(numbers, width) - np.eye(len(numbers))).astype(np.float32)
-        level = level * ratio(near @ counts, near @ (expected * level), a.drift)
+        near = sums_around(np.hstack([counts, expected * level]), numbers, width)
+        found, usual = np.hsplit(near, 2)
+        level = level * ratio(found, usual, a.drift)
     return np.where(is_open, level, CLOSED * level)
 
 
