@@ -93,20 +93,17 @@ def _usage() -> tuple[float, float]:
 
 
 def serial(folder: Path, scale: float, models: Models) -> Rows:
-    """CPU time of one more day in an iteration: 100 nodes, 96 slots, two workers."""
-    yield (
-        "model",
-        "days",
-        "worker ms",
-        "of it system",
-        "driver and scheduler ms",
-        "share",
-        "fixed s",
-    )
+    """CPU time of one more day in an iteration: 100 nodes, 96 slots, two workers.
+
+    A scheduler that only waits uses CPU too, for its clocks and heartbeats. That goes with the
+    time on the wall, which more workers shorten, so it is measured and taken off.
+    """
+    yield "model", "days", "tasks", "worker ms", "in system", "driver ms", "share", "with waiting"
     with cluster(2) as client:
 
         def clocks() -> list[float]:
-            return [*np.sum(list(client.run(_usage).values()), axis=0), time.process_time()]
+            used = np.sum(list(client.run(_usage).values()), axis=0)
+            return [*used, time.process_time(), time.time(), client.cluster.scheduler.n_tasks]
 
         for name in models:
             options, (few, many) = options_for(folder, name), (64, 64 + round(512 * scale))
@@ -114,9 +111,19 @@ def serial(folder: Path, scale: float, models: Models) -> Rows:
             short, long = (
                 iterations(city(folder, name, days), options, count, clocks) for days in (few, many)
             )
-            worker, system, driver = (long - short) / (many - few) * 1e3
-            figures = f"{worker:.1f}", f"{system:.1f}", f"{driver:.3f}", f"{driver / worker:.2%}"
-            yield name, f"{few}, {many}", *figures, f"{short[2] - few * driver / 1e3:.2f}"
+            worker, system, driver, wall, _ = (long - short) / (many - few) * 1e3
+            own = driver - wall * _waiting_rate()
+            figures = f"{worker:.1f}", f"{system:.1f}", f"{own:.3f}"
+            shares = f"{own / worker:.2%}", f"{driver / worker:.2%}"
+            yield name, f"{few}, {many}", f"{short[4]:.0f}, {long[4]:.0f}", *figures, *shares
+
+
+def _waiting_rate() -> float:
+    """Return the share of a core that this process uses while it waits."""
+    time.sleep(1)
+    start = time.process_time()
+    seconds = timed(lambda: time.sleep(5))[1]
+    return (time.process_time() - start) / seconds
 
 
 def _slowly(block: Any, seconds: float) -> Any:
@@ -196,7 +203,8 @@ def main(parts: tuple[str, ...], names: tuple[str, ...], scale: float, folder: P
     with tempfile.TemporaryDirectory() as temporary:
         for name in parts or PARTS:
             rows = PARTS[name](folder or Path(temporary), scale, models)
-            print_table(str(PARTS[name].__doc__), [str(title) for title in next(rows)], rows)
+            title = str(PARTS[name].__doc__).splitlines()[0]
+            print_table(title, [str(column) for column in next(rows)], rows)
     print_machine()
 
 

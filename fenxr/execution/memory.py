@@ -23,7 +23,8 @@ _SETTINGS = {
     "MALLOC_TOP_PAD_": (-2, 2**17, 2**26),
     "MALLOC_MMAP_THRESHOLD_": (-3, 2**17, 2**25),
 }
-_lock, _reusers = threading.Lock(), set()
+_lock = threading.Lock()
+_reusers: set[object] = set()
 
 
 @contextmanager

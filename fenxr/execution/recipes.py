@@ -36,7 +36,8 @@ class Recipes:
         needs = self._needs[run]
         givens = list(dict.fromkeys(key for _, own in needs for key in own))
         last = {key: i for i, (tasks, _) in enumerate(needs) for key in tasks}
-        steps, ready = [], set()
+        steps = []
+        ready: set[Any] = set()
         for i, (key, (tasks, _)) in enumerate(zip(self.keys[run], needs, strict=True)):
             new = {name: self.graph[name] for name in tasks - ready}
             ready = {name for name in tasks | ready if last[name] > i}

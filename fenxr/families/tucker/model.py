@@ -71,7 +71,9 @@ class PaperModel(Model):
         return Cores(core), Cores(doubt.astype(run.dtype)) if with_doubt else None
 
     def given_errors(self, scores: Cores, errors: Cores) -> Self:
-        squares = np.mean((errors.core.astype(float) / self.units.unit) ** 2, axis=0)
+        # A day at a time, since months of cores in float64 would be the fit's peak of memory.
+        squares = sum((x.astype(float) / self.units.unit) ** 2 for x in errors.core)
+        squares = squares / len(errors.core)
         # No core is known better than one whole day's noise allows.
         return replace(self, departures=np.maximum(squares, self.noise_variance))
 
