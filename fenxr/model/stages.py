@@ -150,7 +150,7 @@ class Stages:
         census = self._problem.census
         # The paper's cores are its solution, and the counts' have heard from their neighbours.
         if model.is_plain or model.sparse:
-            return ~census.slots.any(axis=1)
+            return np.asarray(~census.slots.any(axis=1))
         return lacks_any(census.slots, census.origins, census.destinations, self._absent)
 
     def _without_search(self, init: Init | None) -> Choice | None:
