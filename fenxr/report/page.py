@@ -16,6 +16,7 @@ from fenxr.numerics.passes import Array
 from fenxr.plot import scales
 from fenxr.plot.subject import Subject
 from fenxr.report import story, words
+from fenxr.report.flow_map import map_section
 from fenxr.report.oddities import find_oddities
 from fenxr.report.pictures import draw_pictures
 
@@ -68,6 +69,7 @@ def render(
         summed=profiles.summed,
         units=attrs[0].get("units"),
         picker={**_for_picker(profiles, layout), "names": names, "groups": labels.tolist()},
+        flow_map=map_section(subject, profiles),
         facts=summary,
         version=version("fenxr"),
     )
