@@ -50,7 +50,8 @@ def _along_origins(
     partial, nodes = Partial.of(core, frame), frame.nodes[span.rows]
     wide, values = by_origin(partial.wide), block.reshape(-1, block[0, 0].size)
     squares, pull = 0.0, np.zeros(nodes.shape[::-1])
-    for strip in cached_strips(values.shape[1], len(values), _STEP):
+    # Strips of columns are scattered in memory, and do better at twice the usual size.
+    for strip in cached_strips(values.shape[1], (len(values) + 1) // 2, _STEP):
         part = wide[..., strip]
         errors = nodes @ part
         squares += _to_errors(errors.reshape(len(values), -1), values, strip.start)
