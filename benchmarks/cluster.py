@@ -1,9 +1,9 @@
 """What limits a fit on many workers: `python -m benchmarks.cluster [serial workers memory]`."""
 
-import gc
 import resource
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
@@ -62,8 +62,10 @@ def options_for(folder: Path, name: str, stations: int = 100) -> dict[str, Any]:
     if name == "plain":
         return MODELS[name]
     if not (path := folder / f"start-{name}-{stations}.zarr").exists():
-        ranks = {"n_communities": 12, "n_basis": 8, "smoothing": 0, "n_patterns": 8}
-        fenxr.fit(city(folder, name, 8, stations), max_iter=2, **MODELS[name], **ranks).save(path)
+        ranks = {"n_communities": 12, "n_basis": 8, "smoothing": 0}
+        ranks |= {"n_patterns": 8} if name == "default" else {}
+        flows = city(folder, name, 8, stations)
+        fenxr.fit(flows, tol=1e-2, **MODELS[name], **ranks).save(path)
     return MODELS[name] | {"init": fenxr.load(path)}
 
 
@@ -106,7 +108,7 @@ def serial(folder: Path, scale: float, models: Models) -> Rows:
             return [*used, time.process_time(), time.time(), client.cluster.scheduler.n_tasks]
 
         for name in models:
-            options, (few, many) = options_for(folder, name), (64, 64 + round(512 * scale))
+            options, (few, many) = options_for(folder, name), (32, 32 + round(512 * scale))
             count = 2 if name == "default" else 4
             short, long = (
                 iterations(city(folder, name, days), options, count, clocks) for days in (few, many)
@@ -179,7 +181,6 @@ def memory(folder: Path, scale: float, models: Models) -> Rows:
 def _scores(folder: Path, name: str, days: int, on: str) -> float:
     """Fit, and return the megabytes of the days' scores and cores."""
     flows, options = city(folder, name, days), options_for(folder, name)
-    gc.collect()
     with cluster(2) if on == "cluster" else nullcontext():
         steps = 4 if name == "plain" else 1
         fitted = fenxr.fit(flows, **options | {"tol": 0, "max_iter": steps})._fitted
@@ -200,6 +201,7 @@ PARTS: dict[str, Callable[[Path, float, Models], Rows]] = {
 def main(parts: tuple[str, ...], names: tuple[str, ...], scale: float, folder: Path | None) -> None:
     """Run these parts, or all. 16 workers take about 6 GB of memory."""
     models = {name: MODELS[name] for name in names or MODELS}
+    warnings.simplefilter("ignore", fenxr.ConvergenceWarning)
     with tempfile.TemporaryDirectory() as temporary:
         for name in parts or PARTS:
             rows = PARTS[name](folder or Path(temporary), scale, models)
