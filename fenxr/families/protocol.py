@@ -35,8 +35,6 @@ Doubt = Any
 
 #: As a model is updated, what an edge showed this many days ago counts for about a third.
 MEMORY = 60
-# From this many entries, each pass that scores the days takes a core twenty seconds or more.
-_LONG = 2**27
 
 
 class Model(ABC):
@@ -86,10 +84,6 @@ class Model(ABC):
     def noise_slope(self) -> float:
         """How much the noise's variance grows with each unit of flow."""
         return 0.0
-
-    def draft(self, run: Data, prior: Scores) -> Scores:
-        """Return scores that need only be rough, since these days will be scored again."""
-        return self.score(run, prior, False)[0]
 
     def noise(self, scores: Scores, flows: Array) -> Array:
         """Return the variance of each entry around a block of expected flows."""
@@ -196,41 +190,24 @@ class Estimate(NamedTuple):
 
 
 def estimate(data: Data, model: Model, kinds: Array, *, with_doubt: bool = False,
-             frame: Frame | None = None, drafts: Array | None = None) -> Estimate:  # fmt: skip
-    """Score all days in one pass. Every array of the result is `Pieces`; `core` needs a `frame`.
-
-    `drafts` marks the days that will be scored again.
-    """
-    return data.by_day(score_days, model, per_day(kinds), with_doubt, frame, per_day(drafts))
+             frame: Frame | None = None) -> Estimate:  # fmt: skip
+    """Score all days in one pass. Every array of the result is `Pieces`; `core` needs a `frame`."""
+    return data.by_day(score_days, model, per_day(kinds), with_doubt, frame)
 
 
 def score_days(
-    run: Data,
-    days: slice,
-    model: Model,
-    kinds: Array,
-    with_doubt: bool,
-    frame: Frame | None,
-    drafts: Array | None = None,
+    run: Data, days: slice, model: Model, kinds: Array, with_doubt: bool, frame: Frame | None
 ) -> Estimate:
-    draft = drafts is not None and bool(drafts.all()) and not with_doubt
-    found = score_run(run, model, model.prior(kinds), with_doubt, frame, draft)
+    found = score_run(run, model, model.prior(kinds), with_doubt, frame)
     return each(lambda array: Pieces.at(days, array), found)
 
 
 def score_run(
-    run: Data,
-    model: Model,
-    prior: Scores,
-    with_doubt: bool,
-    frame: Frame | None,
-    draft: bool = False,
+    run: Data, model: Model, prior: Scores, with_doubt: bool, frame: Frame | None
 ) -> Estimate:
     if model.absent.any():
         run = run.derive(hide_absent, per_row(model.absent))
-    scores, doubt = (
-        (model.draft(run, prior), None) if draft else model.score(run, prior, with_doubt)
-    )
+    scores, doubt = model.score(run, prior, with_doubt)
     return Estimate(scores, doubt, None if frame is None else model.core(run, scores, frame))
 
 
@@ -252,11 +229,6 @@ class Problem:
     absent: Array
     wanted: Wanted
     seed: int
-
-    @property
-    def is_long(self) -> bool:
-        """Whether the whole fit takes so long that scores on the way to its result may be rough."""
-        return self.census.n_observed >= _LONG
 
 
 class Bench(Protocol):

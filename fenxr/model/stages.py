@@ -132,7 +132,11 @@ class Stages:
 
     def place_in_time(self, fit: Fitted, calendar: Calendar) -> Fitted:
         """Learn how the days follow each other, and score those with gaps again in that light."""
-        fit, again = with_rhythm(fit, calendar), self._scored_again(fit.model)
+        fit, census = with_rhythm(fit, calendar), self._problem.census
+        again = ~census.slots.any(axis=1)
+        # The paper's cores are its solution, and the counts' have heard from their neighbours.
+        if not (fit.model.is_plain or fit.model.sparse):
+            again = lacks_any(census.slots, census.origins, census.destinations, self._absent)
         if again.any():
             days = np.flatnonzero(again)
             args = None, fit.model, past_of(fit), calendar.take(days), False, fit.tucker.frame
@@ -145,13 +149,6 @@ class Stages:
                 values[days] = new
             fit.history.passes[-1] = self._monitor.meter.passes
         return fit
-
-    def _scored_again(self, model: Model) -> Array:
-        census = self._problem.census
-        # The paper's cores are its solution, and the counts' have heard from their neighbours.
-        if model.is_plain or model.sparse:
-            return np.asarray(~census.slots.any(axis=1))
-        return lacks_any(census.slots, census.origins, census.destinations, self._absent)
 
     def _without_search(self, init: Init | None) -> Choice | None:
         for family in self._families:
@@ -189,10 +186,8 @@ class Stages:
     def _score(self, passes: Array, model: Model, frame: Frame) -> tuple[Scores, Array]:
         """Score the training days. The last iteration pays for the pass."""
         self._monitor.stage("scoring")
-        kinds = self._problem.kinds
-        drafts = self._scored_again(model) if self._problem.is_long else None
         found = each(
-            join_and_release, estimate(self._data, model, kinds, frame=frame, drafts=drafts)
+            join_and_release, estimate(self._data, model, self._problem.kinds, frame=frame)
         )
         passes[-1] = self._monitor.meter.passes
         self._monitor.tick()

@@ -63,16 +63,15 @@ def group_length(shape: tuple[int, ...]) -> int:
     return -(-days // max(groups, 1))
 
 
-def expectations(data: Data, parameters: Parameters, kinds: Array, tol: float) -> Expectations:
+def expectations(data: Data, parameters: Parameters, kinds: Array) -> Expectations:
     shared, edges = parameters
-    length = group_length(data.shape)
-    return data.by_day(_expect, per_row(edges), per_day(kinds), shared, length, tol)
+    return data.by_day(_expect, per_row(edges), per_day(kinds), shared, group_length(data.shape))
 
 
 def _expect(
-    run: Data, days: slice, edges: Slab, kinds: Array, shared: Shared, length: int, tol: float
+    run: Data, days: slice, edges: Slab, kinds: Array, shared: Shared, length: int
 ) -> Expectations:
-    solution = solve(run, edges, shared.prior(kinds), shared, tol)
+    solution = solve(run, edges, shared.prior(kinds), shared)
     scores, variances = solution.scores, solution.doubt(shared)
     coverage = solution.problem.total(count_seen)
     errors, edge_sums = solution.problem.total(_sums, edges, shared, scores, length)

@@ -23,7 +23,6 @@ from fenxr.families.patterns.parameters import (
     Patterns,
     Shared,
 )
-from fenxr.families.patterns.scoring import ROUGH, SETTLED
 from fenxr.families.patterns.sketch import mean_curves, sketch, without_outliers
 from fenxr.families.protocol import Problem
 from fenxr.numerics.iteration import UNMEASURED, Progress
@@ -64,8 +63,7 @@ class Learner(NamedTuple):
     def step(self, state: Learning) -> Learning:
         """Return the next state. Its progress measures the parameters that went into the pass."""
         (shared, edges), problem = state.parameters, self.problem
-        tol = ROUGH if problem.is_long else SETTLED
-        errors, sums, cores, days = expectations(problem.data, state.parameters, problem.kinds, tol)
+        errors, sums, cores, days = expectations(problem.data, state.parameters, problem.kinds)
         weights, coverage = days.weights.join(), days.coverage.join()
         if (larger := regrown(edges, sums, shared)) is not None:
             # Their errors swamp this pass's sums, so nothing else is learned from it.

@@ -21,7 +21,7 @@ from fenxr.families.patterns.parameters import (
     noise_variance,
     pattern_flows,
 )
-from fenxr.families.patterns.scoring import ROUGH, SETTLED, Doubt, edge_importance, solve
+from fenxr.families.patterns.scoring import Doubt, edge_importance, solve
 from fenxr.families.patterns.smoother import Smoother
 from fenxr.families.protocol import Model
 from fenxr.numerics.passes import Array, Data, each, per_row
@@ -70,17 +70,12 @@ class PatternModel(Model):
     def prior(self, kinds: Array) -> Scores:
         return self.parameters.shared.prior(kinds)
 
-    def score(
-        self, run: Data, prior: Scores, with_doubt: bool, tol: float = SETTLED
-    ) -> tuple[Scores, Doubt | None]:
+    def score(self, run: Data, prior: Scores, with_doubt: bool) -> tuple[Scores, Doubt | None]:
         shared, edges = self.parameters
-        solution = solve(run, per_row(edges), prior, shared, tol)
+        solution = solve(run, per_row(edges), prior, shared)
         found = solution.scores, solution.doubt(shared) if with_doubt else None
         scores, doubt = (each(lambda array: array.astype(np.float32), part) for part in found)
         return scores, doubt
-
-    def draft(self, run: Data, prior: Scores) -> Scores:
-        return self.score(run, prior, False, ROUGH)[0]
 
     def given_errors(self, scores: Scores, errors: Scores) -> Self:
         (shared, edges), (days, slots, _) = self.parameters, errors.weights.shape

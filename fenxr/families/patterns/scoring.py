@@ -27,9 +27,7 @@ from fenxr.numerics.units import Observed, observe
 # float32's precision.
 _PILOT_STEPS = 3
 _JOINT_STEPS = 8
-#: A solve ends when this share of its first gradient is left, and about its square of the gain.
-#: Scores that are only a step on the way, to the parameters or to other scores, can be rough.
-SETTLED, ROUGH = 0.02, 0.2
+_SETTLED = 0.02
 
 
 class Weighted(NamedTuple):
@@ -63,7 +61,7 @@ class Solution(NamedTuple):
         return Doubt(prior / (1 + prior * self.information), self.smoother.covariances())
 
 
-def solve(run: Data, edges: Slab, prior: Scores, shared: Shared, tol: float = SETTLED) -> Solution:
+def solve(run: Data, edges: Slab, prior: Scores, shared: Shared) -> Solution:
     """Return the most probable scores of a run of days."""
     observed = run.derive(observe, shared.units, np.float32)
     # Noise and S grow with the day's level, so a pilot solve finds that level first.
@@ -72,16 +70,16 @@ def solve(run: Data, edges: Slab, prior: Scores, shared: Shared, tol: float = SE
     evidence, patterns = problem.total(_evidence, edges), shared.patterns
     smoother = Smoother(patterns.dynamics, evidence[..., None, None] * patterns.information)
     first = Solution(prior._replace(shift=no_shift), problem, no_shift, evidence, smoother)
-    pilot = _improve(first, edges, prior, alone, tol).weights
+    pilot = _improve(first, edges, prior, alone).weights
     del first, problem
     problem, information = observed.derive(_weigh, edges, shared, pilot, prior.shift), no_shift
     if shared.communities:
         information = problem.total(_information, shared.communities.frame)
     first = Solution(Scores(prior.shift, pilot, pilot), problem, information, evidence, smoother)
-    return first._replace(scores=_improve(first, edges, prior, shared, tol))
+    return first._replace(scores=_improve(first, edges, prior, shared))
 
 
-def _improve(first: Solution, edges: Slab, prior: Scores, shared: Shared, tol: float) -> Scores:
+def _improve(first: Solution, edges: Slab, prior: Scores, shared: Shared) -> Scores:
     """Take steps of preconditioned conjugate gradient from the first scores."""
     start, problem, information, evidence, smoother = first
     days, split = len(evidence), start.shift[0].size
@@ -114,7 +112,7 @@ def _improve(first: Solution, edges: Slab, prior: Scores, shared: Shared, tol: f
         start.weights - prior.weights, start.weights - shared.patterns.dynamics.mean
     )
     steps = _JOINT_STEPS if shared.communities else _PILOT_STEPS
-    shift, weights = parts(solve_each(matrix, flat(shift, weights), precondition, steps, tol))
+    shift, weights = parts(solve_each(matrix, flat(shift, weights), precondition, steps, _SETTLED))
     return Scores(start.shift + shift, start.weights + weights, start.pilot)
 
 

@@ -15,8 +15,8 @@ from fenxr.families.patterns.learning import Learner, Learning
 from fenxr.families.patterns.model import PatternModel
 from fenxr.families.patterns.parameters import Parameters
 from fenxr.families.patterns.shrinkage import confirmed_share, shrunk
-from fenxr.families.protocol import Bench, Problem, Scores, estimate
-from fenxr.numerics.passes import Array, Pieces, each
+from fenxr.families.protocol import Bench
+from fenxr.numerics.passes import Array
 
 _LARGEST = Ranks(n_communities=32, n_basis=24, smoothing=np.zeros(0), n_patterns=40)
 _STEPS = 3
@@ -45,8 +45,7 @@ def search_patterns(bench: Bench) -> Trial:
 
     def judge(ranks: Ranks, state: Learning, share: float = 1.0) -> Trial:
         model = PatternModel(shrunk(state.parameters, share))
-        scores = _drafts(problem, model) if problem.is_long else None
-        return bench.judge(Start(ranks, state.parameters, share), model, scores)
+        return bench.judge(Start(ranks, state.parameters, share), model)
 
     def cold(s: int, k: int, n_patterns: int) -> tuple[Trial, Learning]:
         ranks = wanted.ranks(s, k, 0.0, max(n_patterns, 1))
@@ -81,11 +80,6 @@ def search_patterns(bench: Bench) -> Trial:
             best, state, lowest = trial, its_state, min(lowest, trial.error)
     share = confirmed_share(bench.test, state.parameters, best.scores)
     return best if share == 1 else judge(best.ranks, state, share)
-
-
-def _drafts(problem: Problem, model: PatternModel) -> Scores:
-    every = np.ones(len(problem.kinds), bool)
-    return each(Pieces.join, estimate(problem.data, model, problem.kinds, drafts=every).scores)
 
 
 def _describing(gram: Array) -> int:

@@ -46,9 +46,9 @@ def problem():
     return flows, edges, Shared(Units(), Noise(0.5, 0.8), communities, patterns)
 
 
-def solve(flows, edges, shared, kinds=KINDS, tol=scoring.SETTLED):
+def solve(flows, edges, shared, kinds=KINDS):
     data = Tiles.of(flows).derive(hide_absent, edges.absent)
-    return scoring.solve(data, per_row(edges), shared.prior(kinds), shared, tol).scores
+    return scoring.solve(data, per_row(edges), shared.prior(kinds), shared).scores
 
 
 def community_design(shared):
@@ -81,7 +81,8 @@ def test_a_days_scores_solve_the_dense_normal_equations(problem, monkeypatch, st
     flows, edges, shared = problem
     if steps:
         monkeypatch.setattr(scoring, "_JOINT_STEPS", steps)
-    found = solve(flows, edges, shared, tol=1e-8 if steps else scoring.SETTLED)
+        monkeypatch.setattr(scoring, "_SETTLED", 1e-8)
+    found = solve(flows, edges, shared)
     for n, kind in enumerate(KINDS):
         core, weights = dense_day(flows[n], kind, edges, shared)
         assert_allclose(found.shift[n], core, atol=atol)
@@ -111,13 +112,6 @@ def test_a_days_scores_do_not_depend_on_the_days_beside_it(problem):
     alone = solve(flows[1:2], edges, shared, KINDS[1:2])
     for found, expected in zip(alone, solve(flows, edges, shared), strict=True):
         assert_allclose(found[0], expected[1], atol=1e-5)
-
-
-def test_rough_scores_go_most_of_the_way_from_the_prior(problem):
-    flows, edges, shared = problem
-    rough, settled = (solve(flows, edges, shared, tol=x) for x in (scoring.ROUGH, scoring.SETTLED))
-    way = np.linalg.norm(settled.weights - shared.prior(KINDS).weights)
-    assert 0 < np.linalg.norm(rough.weights - settled.weights) < 0.3 * way
 
 
 @pytest.mark.parametrize("power", [0.0, 0.8, 1.0])
