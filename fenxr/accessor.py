@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import xarray as xr
 
-from fenxr.model import fitting, shosvd
-from fenxr.model.fen import FEN
+# The methods import the rest, so that registering them costs `import fenxr` nothing.
+if TYPE_CHECKING:
+    from fenxr.model.fen import FEN
 
 
 @xr.register_dataarray_accessor("fen")
@@ -20,6 +21,8 @@ class FenAccessor:
 
     def fit(self, *args: Any, **options: Any) -> FEN:
         """Fit a model to these flows. See `fenxr.fit` for the arguments."""
+        from fenxr.model import fitting
+
         return fitting.fit(self._flows, *args, **options)
 
     def shosvd(
@@ -50,4 +53,6 @@ class FenAccessor:
         >>> fenxr.simulate().flows.fen.shosvd(3, 8).core.shape
         (3, 3, 8)
         """
+        from fenxr.model import shosvd
+
         return shosvd.shosvd(self._flows, n_communities, n_basis, rule, dims)

@@ -1,6 +1,7 @@
 """The public names, which are a promise. import-linter holds the direction of imports."""
 
 import inspect
+import pickle
 import subprocess
 import sys
 
@@ -51,6 +52,31 @@ def test_the_arguments_of_fit():
     ]
 
 
-def test_importing_the_package_leaves_out_what_only_findings_need():
-    code = "import sys, fenxr; print({'matplotlib', 'sklearn', 'networkx'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+def test_importing_and_help_load_no_library_but_xarrays_own_and_click():
+    program = """
+import sys, xarray
+
+def libraries():
+    return {name.partition(".")[0] for name in sys.modules} - sys.stdlib_module_names
+
+before = libraries()
+import fenxr
+assert libraries() - before == {"fenxr"}, libraries() - before
+assert xarray.DataArray(0).fen and set(fenxr.__all__) <= set(dir(fenxr))
+assert not hasattr(fenxr, "fits")
+from fenxr.cli import main
+main(["--help"], standalone_mode=False)
+assert libraries() - before == {"fenxr", "click"}, libraries() - before
+assert fenxr.datasets.metro
+"""
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    assert all(f"\n  {name} " in result.stdout for name in main.commands)
+
+
+def test_every_public_name_is_found_and_pickles_as_itself():
+    for name in set(fenxr.__all__) - {"datasets"}:
+        thing = getattr(fenxr, name)
+        assert thing.__name__ == name
+        assert pickle.loads(pickle.dumps(thing)) is thing
+    assert all(command.name == name for name, command in main.commands.items())

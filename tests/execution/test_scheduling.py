@@ -153,6 +153,7 @@ def test_a_fit_changes_no_setting_of_a_fresh_process():
     program = """
 import logging, multiprocessing, os, random, signal, warnings
 import dask, numpy, fenxr
+from fenxr import fit  # Importing distributed adds its defaults to Dask's settings.
 
 def settings():
     return repr([
@@ -163,7 +164,7 @@ def settings():
 
 flows = fenxr.simulate(missing=0.2).flows.chunk()
 before = settings()
-fenxr.fit(flows, 2, 3, smoothing=0.1, plain=True, tol=0.1, progress=True).impute(flows).compute()
+fit(flows, 2, 3, smoothing=0.1, plain=True, tol=0.1, progress=True).impute(flows).compute()
 assert settings() == before
 """
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)

@@ -30,7 +30,7 @@ MODELS = {
 
 # Forked from a server that has imported everything, a child starts in milliseconds.
 _context = multiprocessing.get_context("forkserver")
-_context.set_forkserver_preload(["fenxr", "pytest", "distributed", "tqdm.auto", "zarr"])
+_context.set_forkserver_preload(["fenxr.model.fitting", "fenxr.records", "pytest", "tqdm.auto"])
 
 
 def _main(function, *args):
