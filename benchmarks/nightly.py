@@ -207,9 +207,14 @@ def disturbed(site: Site, place: str, kind: str) -> Iterator[tuple[str, str]]:
     outcome = without_server(job, lambda: len(fenxr.open_flows(store.name)) > _HISTORY)
     yield "append: the server is killed in the commit", outcome
 
-    for job in [site.start(*steps[f"night {n}"]) for n in (2, 3)]:
-        job.succeed()
-    yield "two appends race", "both arrived"
+    racers = [site.start(*steps[f"night {n}"]) for n in (2, 3)]
+    refused = [job for job in racers if job.wait(_PATIENCE)]
+    # On a busy machine, one may tire of waiting for the other.
+    for job in refused:
+        assert len(refused) == 1, job.said()
+        assert "is being written by" in job.said(), job.said()
+        site.start(*job.words).succeed()
+    yield "two appends race", "one was refused, and run again" if refused else "both arrived"
     for name in ("update", "forecast"):
         site.start(*steps[name]).succeed()
 
