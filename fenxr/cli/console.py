@@ -15,6 +15,7 @@ from typing import Any
 import click
 
 from fenxr.labels.attrs import plain_attrs
+from fenxr.progress.stages import paused, shown
 
 _INTERRUPTED = 130
 _MISTAKES = (ValueError, TypeError, OSError, ImportError, MemoryError)
@@ -42,12 +43,21 @@ _BARE = {"smoothing", "tol", "init", "plain", "freq", "tz", "dayfirst", "yearfir
 class Command(click.Command):
     """A command that ends a user's mistake, or Ctrl-C, with a message and no traceback."""
 
+    def __init__(self, *args: Any, **settings: Any) -> None:
+        super().__init__(*args, **settings)
+        about = "Show the stage and the time left. By default, only in a terminal."
+        self.params.append(click.Option(["--progress/--no-progress"], default=None, help=about))
+
     def invoke(self, ctx: click.Context) -> Any:
         def show(message: Warning | str, *_: Any, **__: Any) -> None:
             say(f"Warning: {in_flags(str(message), self)}")
 
         try:
-            with warnings.catch_warnings(), _terminating_cleanly():
+            with (
+                warnings.catch_warnings(),
+                _terminating_cleanly(),
+                shown(ctx.params.pop("progress")),
+            ):
                 warnings.showwarning = show
                 warnings.simplefilter("default", UserWarning)
                 return super().invoke(ctx)
@@ -67,7 +77,8 @@ class Command(click.Command):
 
 def say(text: str) -> None:
     """Write progress or a summary, which never goes to stdout."""
-    click.echo(text, err=True)
+    with paused():
+        click.echo(text, err=True)
 
 
 def print_json(facts: dict[str, Any]) -> None:

@@ -53,10 +53,8 @@ def fit(
     keep_apart("--out", out, inputs)
     Target(out).check_store(overwrite)
     if checkpoint := fitting.get("checkpoint"):
-        keep_apart("--checkpoint", checkpoint, inputs)
         _keep_beside("--checkpoint", checkpoint, out)
-        with checkpointing(checkpoint, {}):  # Opening it refuses a file that is no checkpoint.
-            pass
+    check_checkpoint(fitting, inputs)
     if report is not None:
         keep_apart("--report", report, [*inputs, checkpoint])
         _keep_beside("--report", report, out)
@@ -77,6 +75,13 @@ def fit(
 def input_files(data: Data, fitting: Given) -> list[str | None]:
     files = map(fitting.get, ("init", "holidays", "covariates", "outages"))
     return [*data.paths, *files]
+
+
+def check_checkpoint(fitting: Given, inputs: list[str | None]) -> None:
+    if checkpoint := fitting.get("checkpoint"):
+        keep_apart("--checkpoint", checkpoint, inputs)
+        with checkpointing(checkpoint, {}):  # Opening it refuses a file that is no checkpoint.
+            pass
 
 
 @contextmanager

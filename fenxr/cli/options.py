@@ -235,7 +235,6 @@ fitting = group(
     click.option("--tol", type=click.FloatRange(0), help="Stop at this relative change."),
     click.option("--seed", type=click.IntRange(0), metavar="N", help="The seed of all randomness."),
     _option("--checkpoint", "FILE", "Keep the state here. The same command resumes from it."),
-    click.option("--progress/--no-progress", default=True, help="Show a progress bar."),
 )
 
 running = group(

@@ -24,6 +24,7 @@ from fenxr.model.fitting import fit
 from fenxr.model.outages import find_outages
 from fenxr.numerics.checks import whole_number
 from fenxr.numerics.passes import Array, Span
+from fenxr.progress.stages import shown, stage
 
 _WEEK = 7
 #: The days that the simple averages look back over.
@@ -86,7 +87,8 @@ def backtest(
 
     if isinstance(outages := options.get("outages"), str) and outages == "auto":
         # The test days have outages too, whose zeros are no truth to be scored against.
-        options["outages"] = find_outages(flows, holidays=holidays, dims=options.get("dims"))
+        with shown(options.get("progress")):
+            options["outages"] = find_outages(flows, holidays=holidays, dims=options.get("dims"))
     model = fit(earlier, holidays=holidays, covariates=covariates, **options)
     if (seen := len(model._fitted.seen_days)) < _WEEK:
         warnings.warn(
@@ -96,10 +98,15 @@ def backtest(
         )
     sums = np.zeros((horizon, len(_METHODS) + 1))
     scored = np.zeros((horizon, len(plan.order)), bool)
-    with many_passes(), naming_unreadable_days(flows, layout):
+    with (
+        shown(options.get("progress")),
+        stage("backtesting") as line,
+        many_passes(),
+        naming_unreadable_days(flows, layout),
+    ):
         judged = replace(layout, outages=model._layout.outages)
         known = _Known(as_tiles(flows, judged), plan.order, model._fitted.model.absent)
-        for last in plan.steps:
+        for last in line.each(plan.steps):
             for target, horizons in plan.targets(last):
                 squares, entries = _model_errors(model, known, plan, target, covariates)
                 sums[horizons, 0] += squares
@@ -113,7 +120,8 @@ def backtest(
                 f"Nothing is observed on the test days, {some(tested.days)}. Leave them out, or "
                 f"test on more than days={days}."
             )
-        for rows in known.strips:
+        line.begin("scoring the simple averages")
+        for rows in line.each(known.strips):
             for horizons, theirs in _average_errors(known, plan, rows):
                 sums[horizons, 1:-1] += theirs
     errors = np.sqrt(sums[:, :-1] / np.where(sums[:, -1:] > 0, sums[:, -1:], np.nan))

@@ -25,6 +25,7 @@ from fenxr.numerics.passes import Array, Data
 from fenxr.outages.expectation import TRICKLE
 from fenxr.outages.search import Outage, search
 from fenxr.outages.traffic import Traffic, count_traffic
+from fenxr.progress.stages import stage
 from fenxr.timeline.past import leading_part, slot_totals
 
 Outages: TypeAlias = pd.DataFrame | str | os.PathLike | None
@@ -71,9 +72,10 @@ def find_outages(
 
 
 def found_in(flows: xr.DataArray, layout: Layout, holidays: Array) -> pd.DataFrame:
-    with many_passes():
-        traffic = count_traffic(as_given(flows, layout))
-    return _listed(_search(traffic, layout, holidays), layout)
+    with stage("finding outages"):
+        with many_passes():
+            traffic = count_traffic(as_given(flows, layout))
+        return _listed(_search(traffic, layout, holidays), layout)
 
 
 def with_outages(flows: xr.DataArray, layout: Layout, given: Outages, holidays: Array) -> Layout:

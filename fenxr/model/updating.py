@@ -23,6 +23,7 @@ from fenxr.numerics.gaps import hide_absent
 from fenxr.numerics.growing import extended
 from fenxr.numerics.passes import Array, Pieces, each, per_row, zip_each
 from fenxr.numerics.tensor import Tucker, on_nodes
+from fenxr.progress.stages import stage
 from fenxr.timeline.guidance import score_in_time
 from fenxr.timeline.learning import is_stale, past_of, with_rhythm
 
@@ -55,7 +56,7 @@ def updated(
     if layout is not old:
         fit = _on_nodes(fit, old.nodes.get_indexer(layout.nodes), absent_edges(None, given))
     model, ages = fit.model, np.count_nonzero(np.nan_to_num(fit.activity), axis=0)
-    with many_passes():
+    with stage("updating"), many_passes():
         given = with_later_outages(fit, flows, given, calendar, outages)
         layout = replace(layout, outages=given.outages)
         data = _without(view(as_given(flows, given), model.sparse), model.absent)

@@ -12,6 +12,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from fenxr.progress.stages import stage
 from fenxr.records import appending, building, spill
 from fenxr.records.grid import Grid
 from fenxr.records.joining import joined_dense, joined_sparse
@@ -192,7 +193,7 @@ def _said(options: Given) -> Given:
 
 
 def _load(source: Any, plan: Plan, writer: Writer | None, store: xr.Dataset | None) -> xr.DataArray:
-    with tempfile.SpooledTemporaryFile(spill.MEMORY_BYTES) as file:
+    with stage("opening the records"), tempfile.SpooledTemporaryFile(spill.MEMORY_BYTES) as file:
         loaded = plan.read(source, spill.Spill(file), stored=writer is not None)
         grid, attrs = loaded.grid, loaded.attrs
         if writer is None:

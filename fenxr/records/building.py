@@ -15,6 +15,7 @@ from fenxr.execution.tiling import runs, tile_shape
 from fenxr.labels import descriptions
 from fenxr.labels.layout import ROLES
 from fenxr.numerics.passes import Array
+from fenxr.progress.stages import current
 from fenxr.records.grid import Grid
 from fenxr.store.cells import Cells, SparseFlows
 
@@ -22,7 +23,7 @@ from fenxr.store.cells import Cells, SparseFlows
 def in_memory(grid: Grid, attrs: dict[str, Any]) -> xr.DataArray:
     values = np.empty(grid.shape, grid.dtype)
     length, height = tile_shape(grid.shape)
-    for days in runs(slice(0, len(values)), length):
+    for days in current().each(runs(slice(0, len(values)), length)):
         for origins in runs(slice(0, len(grid.nodes)), height):
             values[days, origins] = _tile(grid, days, origins)
     return xr.DataArray(values, _coords(grid), ROLES, "flows", attrs)

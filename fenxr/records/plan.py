@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from fenxr.labels.attrs import writable
+from fenxr.progress.stages import current
 from fenxr.records import appending
 from fenxr.records.account import describe
 from fenxr.records.columns import Columns, Wanted, choose
@@ -70,7 +71,9 @@ class Plan:
         step = None if self._earlier is None and self._freq is None else self._options.step
         spelling = Spelling(chosen, request.spelling, request.usual, step)
         reader = Reader(self._options, spill, spelling, request.decimal, stored, self._sparse)
+        current().begin("reading", sources.size)
         chosen = reader.read(chosen)
+        current().begin("building the flows")
         reader.ledger.check("the source", whole=True)
         grid = self._settled(reader)
         if log:

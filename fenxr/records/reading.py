@@ -10,6 +10,7 @@ from contextlib import closing
 import numpy as np
 
 from fenxr.numerics.passes import Array
+from fenxr.progress.stages import current
 from fenxr.records import ends, preview
 from fenxr.records.columns import Columns
 from fenxr.records.copies import Fingerprint, SameRows
@@ -68,15 +69,20 @@ class Reader:
         """Read the tables, and return those that count."""
         counted = [pair for pair in chosen if self._read_once(*pair, alone=len(chosen) == 1)]
         if self.order.revised():
-            self._start(self.nodes.numbered)
-            return self.read(chosen)
+            return self._again(chosen, self.nodes.numbered)
         # The first rows may have misjudged whether a label such as NA is a place.
         if self.nodes.numbered not in (None, numbered := self.nodes.look_numbered()):
-            self._start(numbered)
-            return self.read(chosen)
+            return self._again(chosen, numbered)
         for doubt in self.copies.doubts:
             logging.getLogger("fenxr").warning("%s", doubt)
         return counted
+
+    def _again(
+        self, chosen: list[tuple[Table, Columns]], numbered: bool | None
+    ) -> list[tuple[Table, Columns]]:
+        self._start(numbered)
+        current().begin("reading again", current().total)
+        return self.read(chosen)
 
     def _read_once(self, table: Table, columns: Columns, alone: bool) -> bool:
         """Read a table, and take its rows back if it proves to be a copy."""
@@ -104,6 +110,7 @@ class Reader:
         with reporting_damage(table.name), closing(batches):
             for batch in batches:
                 ledger.read += len(batch.rows) + len(batch.malformed) + sum(batch.aside.values())
+                current().note = f"{self.ledger.read + ledger.read:,} rows"
                 for reason, count in batch.aside.items():
                     ledger.set_aside(reason, count)
                 for line, text in batch.malformed[:1]:

@@ -15,6 +15,7 @@ from fenxr.execution.tiling import tile_shape
 from fenxr.labels.attrs import revived
 from fenxr.labels.descriptions import combinable, with_empty_names
 from fenxr.labels.layout import ROLES
+from fenxr.progress.stages import stage
 from fenxr.store.commit import staged_store
 from fenxr.store.growth import Growth, in_label_order
 from fenxr.store.pinning import ENCODING_KEY, open_pinned
@@ -38,7 +39,7 @@ def write_flows(dataset: xr.Dataset, path: PathLike, overwrite: bool = False) ->
     ...     xr.open_zarr(f"{folder}/flows.zarr")["flows"].sum().compute().item()
     3.0
     """
-    with staged_store(path, overwrite) as store:
+    with stage("writing"), staged_store(path, overwrite) as store:
         dask.compute(_lay_out(dataset, store), scheduler=active_scheduler())
 
 

@@ -21,6 +21,7 @@ from fenxr.execution.tiling import runs, sparse_tile_days
 from fenxr.labels import descriptions
 from fenxr.labels.attrs import plain_attrs, revived
 from fenxr.numerics.passes import Array
+from fenxr.progress.stages import current
 from fenxr.store.cells import Cells, SparseFlows
 from fenxr.store.commit import Writer
 from fenxr.store.pinning import ENCODING_KEY, encodings, next_attrs
@@ -149,7 +150,9 @@ def commit_sparse(
 
     def pieces() -> Iterator[Cells]:
         yield from tail
+        (line := current()).begin("writing", len(flows.sizes) - kept)
         for cells in flows.read(slice(kept, len(flows.sizes))):
+            line.advance()
             yield cells.renumbered(ids) if extends else cells
 
     with writer.store(extends=extends) as store:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Collection, Iterator
+from itertools import compress
 from typing import IO, Any, NamedTuple
 
 import pyarrow as pa
@@ -51,6 +52,11 @@ class Layout:
             what = f"declares {rows:,} rows in {self._size:,} bytes"
             raise PastLimit(name, what, f"{most:,} rows for that size", "It may be damaged.")
         self._groups = [list(map(_chunk, get(group, _COLUMNS, list))) for group in groups]
+
+    def unread_bytes(self, parquet: pq.ParquetFile, wanted: Collection[str]) -> int:
+        """Return the size of the columns that are not wanted."""
+        unread = [column.path not in wanted for column in parquet.schema]
+        return sum(chunk.length for chunks in self._groups for chunk in compress(chunks, unread))
 
     def row_bytes(self, file: IO[bytes], parquet: pq.ParquetFile, wanted: Collection[str]) -> int:
         """Check the pages of some columns, and return the most that a row's text may unpack to."""

@@ -43,6 +43,8 @@ class Sources:
         self._passed: list[str] = []
         #: Tables that are read only if there is no other.
         self._unlikely: list[Table] = []
+        #: The bytes of the files on disk.
+        self.size = 0
         #: Files that were left out because they are not tables or are copies.
         self.skipped: list[str] = []
         #: Given a file's name and the tables of one with its bytes: whether that is no copy.
@@ -88,8 +90,8 @@ class Sources:
         if (real := os.path.realpath(path)) in self._paths:
             return []
         self._paths.add(real)
-        file = Path(path)
-        unpacker = Unpacker(path, lambda: file.open("rb"), file.stat().st_size, self._scratch)
+        self.size += (size := os.path.getsize(path))
+        unpacker = Unpacker(path, lambda: streams.counted(path), size, self._scratch)
         return self._unpacked(unpacker, optional)
 
     def _download(self, file: Download) -> list[Table]:

@@ -12,6 +12,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
+from fenxr.progress.stages import current
 from fenxr.records.formats import bounds
 
 Chunks = Iterator[bytes]
@@ -27,6 +28,11 @@ def stream(chunks: Chunks) -> IO[bytes]:
 def window(file: IO[bytes], start: int, size: int) -> IO[bytes]:
     """Return a part of a file as a file. Closing it leaves the whole open."""
     return io.BufferedReader(_Window(file, start, size))
+
+
+def counted(path: str) -> IO[bytes]:
+    """Open a file whose bytes, as they are read, are the progress of the current stage."""
+    return io.BufferedReader(_Counted(path))
 
 
 def chunks_of(file: IO[bytes] | io.BufferedIOBase) -> Chunks:
@@ -100,6 +106,12 @@ def _unpacked(packed: Chunks, start: Callable[[], Any]) -> Chunks:
                 break
     if unpacker is not None:
         raise EOFError("it ends before its compressed data does")
+
+
+class _Counted(io.FileIO):
+    def readinto(self, buffer: Any) -> int:
+        current().advance(count := super().readinto(buffer) or 0)
+        return count
 
 
 class _Joined(io.RawIOBase):

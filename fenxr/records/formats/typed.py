@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from fenxr.progress.stages import current
 from fenxr.records import names
 from fenxr.records.cells import as_text, plain
 from fenxr.records.formats import bounds
@@ -66,7 +67,11 @@ class Parquet(Table):
         ):
             width = self._layout.row_bytes(file, parquet, stored)
             step = min(max(_BATCH_BYTES // width, 1), rows)
-            yield from _gathered(parquet.iter_batches(step, None, stored, use_threads=False), rows)
+            skipped = self._layout.unread_bytes(parquet, stored) / max(parquet.metadata.num_rows, 1)
+            batches = parquet.iter_batches(step, None, stored, use_threads=False)
+            for part in _gathered(batches, rows):
+                current().advance(skipped * len(part))
+                yield part
 
 
 def _gathered(batches: Iterator[pa.RecordBatch], rows: int) -> Iterator[pa.Table]:
