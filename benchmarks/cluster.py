@@ -108,7 +108,7 @@ def serial(folder: Path, scale: float, models: Models) -> Rows:
             return [*used, time.process_time(), time.time(), client.cluster.scheduler.n_tasks]
 
         for name in models:
-            options, (few, many) = options_for(folder, name), (32, 32 + round(512 * scale))
+            options, (few, many) = options_for(folder, name), (64, 64 + round(512 * scale))
             count = 2 if name == "default" else 4
             short, long = (
                 iterations(city(folder, name, days), options, count, clocks) for days in (few, many)
