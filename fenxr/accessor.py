@@ -10,14 +10,63 @@ import xarray as xr
 # The methods import the rest, so that registering them costs `import fenxr` nothing.
 if TYPE_CHECKING:
     from fenxr.model.fen import FEN
+    from fenxr.store.target import PathLike
+
+
+@xr.register_dataset_accessor("fen")
+class Exporter:
+    """fenxr's method on a Dataset, such as the bounds of an interval."""
+
+    def __init__(self, flows: xr.DataArray | xr.Dataset) -> None:
+        self._flows = flows
+
+    def export(
+        self,
+        path: PathLike,
+        *,
+        threshold: float = 0.0,
+        dims: Mapping[str, Hashable] | None = None,
+        overwrite: bool = False,
+    ) -> dict[str, float]:
+        """Write flows, or a Dataset of them, for another program. They are streamed.
+
+        Parameters
+        ----------
+        path : path or URL
+            Its ending names the format: ``.csv``, ``.csv.gz`` or ``.parquet`` for a row an entry,
+            ``.omx`` for a matrix a slot, ``.flowmap`` for a folder with the two tables of
+            flowmap.blue and kepler.gl, or ``.zarr``. A file appears whole or not at all.
+        threshold : float
+            Entries whose absolute value is smaller get no row, or are 0 in a matrix.
+        dims : dict, optional
+            Your names for the dimensions, as for `fenxr.fit`. Long tables need none.
+        overwrite : bool
+            Whether to replace a file that exists.
+
+        Returns
+        -------
+        dict
+            The number of ``values`` written, and the ``dropped_share`` of the total flow.
+
+        Examples
+        --------
+        >>> import tempfile, fenxr
+        >>> flows = xr.DataArray([[0.5, 6.0], [1.5, 0.0]], dims=("origin", "destination"))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     flows.fen.export(f"{folder}/flows.csv", threshold=1)
+        {'values': 2, 'dropped_share': 0.0625}
+        """
+        from fenxr.store.export import write
+
+        values, share, _ = write(self._flows, path, dims, threshold, overwrite)
+        return {"values": values, "dropped_share": share}
 
 
 @xr.register_dataarray_accessor("fen")
-class FenAccessor:
+class FenAccessor(Exporter):
     """fenxr's methods on a DataArray of flows."""
 
-    def __init__(self, flows: xr.DataArray) -> None:
-        self._flows = flows
+    _flows: xr.DataArray
 
     def fit(self, *args: Any, **options: Any) -> FEN:
         """Fit a model to these flows. See `fenxr.fit` for the arguments."""

@@ -22,10 +22,11 @@ def test_the_packages_names():
         *("find_outages", "holdout", "load", "open_flows", "select", "simulate"),
     }
     assert set(fenxr.datasets.__all__) == {"bengaluru", "bengaluru_file", "bikeshare", "metro"}
-    assert public(xr.DataArray(0).fen) == {"fit", "shosvd"}
+    assert public(xr.DataArray(0).fen) == {"export", "fit", "shosvd"}
+    assert public(xr.Dataset().fen) == {"export"}
     assert set(main.commands) == {
         *("demo", "fit", "impute", "info", "ingest", "report"),
-        *("forecast", "update", "backtest", "outages"),
+        *("forecast", "update", "backtest", "outages", "export"),
     }
 
 
@@ -36,7 +37,7 @@ def test_the_models_names():
         *("reconstruct", "impute", "interval", "transform", "inverse_transform", "save"),
         *("communities", "stability", "rotated", "explained", "group_flows", "centrality"),
         *("anomalies", "openings", "to_tables", "to_networkx", "plot", "report"),
-        *("forecast", "forecast_interval", "update", "effects", "outages"),
+        *("forecast", "forecast_interval", "update", "effects", "outages", "to_geojson"),
     }
     assert public(Plots) == {
         *("edge", "edges", "membership", "curves", "community_flows", "map", "missing"),

@@ -15,6 +15,7 @@ _COMMANDS = {
     "fit": "Fit a model, and save it.",
     "impute": "Fill the gaps in data, and mark what was filled.",
     "forecast": "Forecast the days after a model's last, or their sums.",
+    "export": "Write a model's fitted flows, or its network as GeoJSON.",
     "update": "Show a model the days that it has not seen.",
     "backtest": "Print the errors of rolling forecasts, beside those of simple averages.",
 }

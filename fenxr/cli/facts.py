@@ -18,7 +18,8 @@ from fenxr.labels.inputs import naming_unreadable_days, sparse_fill
 from fenxr.labels.layout import ROLES, Layout
 from fenxr.model.description import conditions_of, layout_of, observed_share
 from fenxr.model.fen import FEN
-from fenxr.store.export import clock_text, tiled
+from fenxr.store.export import tiled
+from fenxr.store.writers.text import clock_text
 
 Facts = dict[str, Any]
 

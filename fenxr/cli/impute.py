@@ -10,10 +10,9 @@ import click
 import xarray as xr
 
 import fenxr
-from fenxr.cli import cluster, conditions, options
+from fenxr.cli import cluster, conditions, options, outputs
 from fenxr.cli.console import Command, print_json, say
 from fenxr.cli.options import Given
-from fenxr.cli.paths import keep_apart
 from fenxr.cli.sources import Data
 from fenxr.findings.coverage import observed_entries, with_gaps
 from fenxr.labels.attrs import revived
@@ -23,20 +22,17 @@ from fenxr.labels.later import with_nodes_of
 from fenxr.labels.layout import ROLES, Layout
 from fenxr.model.description import layout_of
 from fenxr.store import export
-from fenxr.store.flows import write_flows
 from fenxr.store.opening import open_variable
-from fenxr.store.target import Target
 
 #: The options that say how records map onto a model's slots. Those that pick days are not here.
 _INHERITED = ("freq", "kind", "day_start", "hours", "tz")
-# A table of more rows than this takes hours to write, and nearly all of them are zeros.
-MOST_ROWS = 10**9
 
 
 @click.command(cls=Command)
 @click.argument("model_path", metavar="MODEL")
 @click.argument("paths", metavar="DATA...", nargs=-1, required=True)
-@click.option("--out", required=True, metavar="PATH", help="A .zarr, .parquet, .csv or .csv.gz.")
+@outputs.out
+@outputs.threshold
 @options.level
 @options.covariates
 @click.option("--only-filled", is_flag=True, help="Leave the observed rows out of a table.")
@@ -49,6 +45,7 @@ def impute(
     model_path: str,
     paths: tuple[str, ...],
     out: str,
+    threshold: float,
     level: float | None,
     covariates: str | None,
     only_filled: bool,
@@ -63,53 +60,50 @@ def impute(
     DATA are records, a Zarr store or a netCDF file. Records are read as the model's own were,
     unless a flag says otherwise.
     """
-    to_zarr = export.format_of(out) == "zarr"
-    if only_filled and to_zarr:
+    form = outputs.checked(out, [model_path, *paths, covariates], threshold, overwrite)
+    if only_filled and form in ("zarr", "omx"):
         raise click.UsageError("--only-filled picks rows, so --out must be Parquet or CSV.")
     model = fenxr.load(model_path)
     data = Data.of(paths, records, arrays, "records", "zarr", "netcdf")
-    keep_apart("--out", out, [model_path, *paths, covariates])
-    (Target(out).check_store if to_zarr else Target(out).check_file)(overwrite)
     told = conditions.covariates(covariates, layout_of(model))
     with cluster.place(**running) as place:
-        if to_zarr:
+        if form == "zarr":
             place.check_output(out)
         with opened_for(model, data, place) as flows:
             layout = Layout.of(flows, None, layout_of(model))
             dims = [layout.names[role] for role in ROLES]
             if sparse_fill(flows) == 0:
-                flows = _worth_writing(flows, layout, only_filled, to_zarr)
+                flows = _worth_writing(flows, layout, only_filled, form, threshold)
             say(f"Filling {flows.size:,} entries")
             result = _imputed(model, export.tiled(flows, dims), level, told)
-            if to_zarr:
-                write_flows(result, out, overwrite)
+            roles, only = outputs.roles(layout, result), "filled" if only_filled else None
+            entries, share, marked = export.write(result, out, roles, threshold, overwrite, only)
+            filled = marked.get("filled", 0)
+            if form == "zarr":
                 with open_variable(out, "filled") as marks:
-                    entries, filled = marks.size, int(marks.sum())
-            else:
-                values = next(iter(result.data_vars.values()))
-                where = result["filled"] if only_filled else values.notnull()
-                entries, sums = export.write_table(result, out, dims, where, overwrite)
-                filled = sums["filled"]
-    say(f"Wrote {out}: {entries:,} values, of which {filled:,} were filled.")
+                    filled = int(marks.sum())
+    dropped = outputs.dropped(share, threshold)
+    say(f"Wrote {out}: {entries:,} values, of which {filled:,} were filled.{dropped}")
     if as_json:
-        print_json({"out": out, "values": entries, "filled": filled, "level": level})
+        written = {"out": out, "values": entries, "filled": filled, "level": level}
+        print_json({**written, "dropped_share": share})
 
 
 def _worth_writing(
-    flows: xr.DataArray, layout: Layout, only_filled: bool, to_zarr: bool
+    flows: xr.DataArray, layout: Layout, only_filled: bool, form: str, threshold: float
 ) -> xr.DataArray:
     """Return the days of sparse flows that the output needs, and say how large it will be."""
-    rows, advice = flows.size, "Pass --only-filled, or write a .zarr."
+    rows, advice = flows.size, "Pass --only-filled or --threshold, or write a .zarr."
     if only_filled:
         gaps = flows.size // len(layout.days) - observed_entries(flows, layout).sum(axis=1)
-        rows, advice = int(gaps.sum()), "Give fewer days, or write a .zarr."
+        rows, advice = int(gaps.sum()), "Give fewer days or --threshold, or write a .zarr."
         if layout.has_days and not gaps.all():
             flows = flows.isel({layout.names["day"]: gaps.nonzero()[0] if rows else [0]})
-    else:
+    elif not threshold:
         say("The output is dense: it has every entry of these sparse flows, zeros too.")
-    if rows > MOST_ROWS and not to_zarr:
+    if outputs.is_too_large(rows, form, threshold):
         raise click.UsageError(
-            f"The table would have {rows:,} rows, nearly all next to 0. {advice}"
+            f"The file would have {rows:,} values, nearly all next to 0. {advice}"
         )
     return flows
 

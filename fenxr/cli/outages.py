@@ -15,8 +15,8 @@ from fenxr.cli.paths import keep_apart
 from fenxr.cli.sources import Data
 from fenxr.labels.layout import Layout
 from fenxr.store.commit import staged_file
-from fenxr.store.export import as_spreadsheet_text
 from fenxr.store.target import Target
+from fenxr.store.writers.text import as_spreadsheet_text
 
 _ENDINGS = {"--out": (".csv",), "--picture": (".png", ".svg", ".pdf")}
 

@@ -25,6 +25,8 @@ from fenxr.model.days import Days
 from fenxr.numerics.calendar import Calendar
 from fenxr.numerics.checks import whole_number
 from fenxr.numerics.passes import Array
+from fenxr.store.commit import staged_file
+from fenxr.store.target import PathLike
 
 if TYPE_CHECKING:
     import networkx
@@ -50,7 +52,7 @@ class Findings:
         n : int, optional
             The number of groups. By default it is chosen, up to 12, by the silhouette.
         """
-        # scikit-learn takes a second to import, and a worker that only fits has no use for it.
+        # SciPy's clustering is slow to import, and a worker that only fits has no use for it.
         from fenxr.findings.communities import find_groups
 
         n = None if n is None else whole_number("n", n, 1)
@@ -254,6 +256,46 @@ class Findings:
         edges = found["edges"].query("weight != 0")
         graph.add_weighted_edges_from(edges.itertuples(index=False, name=None))
         return graph
+
+    def to_geojson(
+        self,
+        path: PathLike,
+        n: int | None = None,
+        *,
+        threshold: float = 0.0,
+        overwrite: bool = False,
+    ) -> dict[str, float]:
+        """Write the nodes as points, and the edges of the mean fitted day as lines.
+
+        Nodes without a position are left out, with their edges and a warning.
+
+        Parameters
+        ----------
+        path : path or URL
+            The file appears whole or not at all.
+        n : int, optional
+            The number of groups, as for `communities`.
+        threshold : float
+            The least that an edge must carry in a day. By default, edges are those of `to_tables`.
+        overwrite : bool
+            Whether to replace a file that exists.
+
+        Returns
+        -------
+        dict
+            The number of ``nodes`` and ``edges`` written, and the ``dropped_share`` of the flow.
+        """
+        from fenxr.store.export import checked_threshold
+        from fenxr.store.writers import geojson, network
+
+        threshold, places = checked_threshold(threshold), network.positions(self._layout)
+        with staged_file(path, overwrite) as file:
+            groups, totals = self.communities(n), fitted_flows.mean_totals(self._fitted)
+            if threshold:
+                wanted = np.abs(totals) >= threshold
+            else:
+                wanted = fitted_flows.notable_edges(self._fitted, totals)
+            return geojson.write_geojson(places, groups.to_dataframe(), totals, wanted, file)
 
     @cached_property
     def _groups(self) -> dict[int | None, tuple[Array, Array]]:

@@ -1,41 +1,116 @@
-"""Arrays over (day, origin, destination, time) as a long table, written a tile at a time."""
+"""Flows, or anything of their size, in the format that a path's ending names."""
 
 from __future__ import annotations
 
-import gzip
 import math
 import os
-import unicodedata
-from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
-from contextlib import ExitStack
-from itertools import chain, product
-from typing import Any, Literal
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
+from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute
-import pyarrow.csv
-import pyarrow.parquet
 import xarray as xr
 
 from fenxr.execution import tiling
+from fenxr.labels.inputs import sparse_fill
+from fenxr.labels.layout import ROLES
 from fenxr.store.commit import staged_file
-from fenxr.store.target import PathLike
+from fenxr.store.flows import write_flows
+from fenxr.store.target import PathLike, Target
+from fenxr.store.urls import shown
+from fenxr.store.writers import flowmap
+from fenxr.store.writers.entries import Entries
+from fenxr.store.writers.long_table import write_long
+from fenxr.store.writers.omx import write_omx
 
-Format = Literal["zarr", "parquet", "csv", "csv.gz"]
-FORMATS: tuple[Format, ...] = ("zarr", "parquet", "csv", "csv.gz")
+TABLES = ("csv", "csv.gz", "parquet")
+FORMATS = (*TABLES, "omx", "flowmap", "zarr")
+# A table of more rows than this takes hours to write, and nearly all of them are zeros.
+MOST_ROWS = 10**9
 
-_BATCH_ROWS = 2**19
+
+class Written(NamedTuple):
+    values: int
+    dropped_share: float
+    #: How many of the values each boolean variable marks. A Zarr store is not counted.
+    marked: Mapping[Hashable, int]
 
 
-def format_of(path: PathLike) -> Format:
-    name = os.fspath(path)
-    for form in FORMATS:
+def format_of(path: PathLike, formats: Sequence[str] = FORMATS) -> str:
+    name = shown(os.fspath(path))
+    for form in formats:
         if name.rstrip("/\\").lower().endswith(f".{form}"):
             return form
-    raise ValueError(f"out={name!r} names no format. End it with .zarr, .parquet, .csv or .csv.gz.")
+    endings = ", ".join(f".{form}" for form in formats[:-1])
+    graph = " GeoJSON comes from a model." * name.lower().endswith("json")
+    raise ValueError(f"{name!r} names no format. End it with {endings} or .{formats[-1]}.{graph}")
+
+
+def checked_threshold(threshold: float) -> float:
+    if isinstance(threshold, bool) or not isinstance(threshold, Real):
+        raise TypeError(f"threshold must be a number, such as 0.01, not {threshold!r}.")
+    if not 0 <= threshold < math.inf:
+        raise ValueError(f"threshold={threshold} must be finite, and 0 or more, as 0.01 is.")
+    return float(threshold)
+
+
+def check_output(path: PathLike, threshold: float, overwrite: bool) -> str:
+    """Return the format, or refuse the output before any long work."""
+    form, threshold = format_of(path), checked_threshold(threshold)
+    if form == "zarr":
+        if threshold:
+            raise ValueError("A Zarr store keeps every value. Leave `threshold` out, or write CSV.")
+        Target(path).check_store(overwrite)
+    else:
+        for file in _files(path) if form == "flowmap" else [path]:
+            Target(file).check_file(overwrite)
+    return form
+
+
+def write(
+    data: xr.DataArray | xr.Dataset,
+    path: PathLike,
+    dims: Mapping[str, Hashable] | None = None,
+    threshold: float = 0.0,
+    overwrite: bool = False,
+    only: Hashable | None = None,
+) -> Written:
+    """Write the entries, or those that the variable `only` marks, a tile at a time."""
+    form, dataset = format_of(path), _as_dataset(data)
+    entries = Entries(dataset, _names(dataset, dims or {}), checked_threshold(threshold), only)
+    if not entries.sizes:
+        raise ValueError("The flows are a single number. Keep a dimension to export them.")
+    if form == "zarr":
+        if any(sparse_fill(array) is not None for array in dataset.data_vars.values()):
+            raise ValueError(
+                "Only `from_records` stores sparse flows as Zarr, with out=. Write Parquet instead."
+            )
+        check_output(path, threshold, overwrite)
+        write_flows(dataset, path, overwrite)
+        return Written(entries.size, 0.0, {})
+    dense = form == "omx" or not (threshold or only or entries.is_sparse)
+    if dense and entries.size > MOST_ROWS:
+        warnings.warn(
+            f"The file will have up to {entries.size:,} values, which may take hours and fill the "
+            "disk. Pick days, sum over a dimension, or write a table with a `threshold`.",
+            stacklevel=3,
+        )
+    if form == "flowmap":
+        # Zeros draw nothing, and would be most of the rows.
+        least = threshold or float(np.finfo(np.float32).tiny)
+        entries = Entries(dataset, _names(dataset, dims or {}), least, only)
+        places, (locations, flows) = flowmap.places_of(entries), _files(path)
+        with staged_file(locations, overwrite) as one, staged_file(flows, overwrite) as other:
+            flowmap.write_flowmap(entries, places, one, other)
+    else:
+        with staged_file(path, overwrite) as file:
+            if form == "omx":
+                write_omx(entries, file)
+            else:
+                write_long(entries, file, form)
+    return Written(entries.kept, entries.dropped_share, entries.marked)
 
 
 def tiled(flows: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray:
@@ -49,113 +124,39 @@ def tiled(flows: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray:
     return flows.chunk({d: n for d, n in zip(dims, lengths, strict=True) if d in flows.dims})
 
 
-def write_table(
-    dataset: xr.Dataset,
-    path: PathLike,
-    dims: Sequence[Hashable],
-    where: xr.DataArray,
-    overwrite: bool = False,
-) -> tuple[int, Counter[str]]:
-    """Write a row for each entry at which `where` holds, as Parquet or CSV.
-
-    `dims` names the day, origin, destination and time. The dataset need not have the day.
-    Returns the number of rows, and the number that are true in each boolean column.
-    """
-    form, rows = format_of(path), 0
-    true: Counter[str] = Counter()
-    tables = _tables(dataset, dims, where, as_text=form != "parquet")
-    with staged_file(path, overwrite) as file, ExitStack() as stack:
-        first = next(tables)
-        if form == "parquet":
-            writer = pa.parquet.ParquetWriter(file, first.schema, compression="zstd")
-        elif form == "csv.gz":
-            packed = stack.enter_context(gzip.GzipFile("", "wb", 6, file))
-            writer = pa.csv.CSVWriter(packed, first.schema)
-        else:
-            writer = pa.csv.CSVWriter(file, first.schema)
-        stack.enter_context(writer)
-        for table in chain([first], tables):
-            if len(table):
-                writer.write_table(table)
-                rows += len(table)
-                flags = (field.name for field in table.schema if field.type == pa.bool_())
-                true.update({name: pa.compute.sum(table[name]).as_py() for name in flags})
-    return rows, true
+def _files(folder: PathLike) -> list[str]:
+    return [f"{os.fspath(folder).rstrip('/')}/{name}" for name in flowmap.FILES]
 
 
-def as_spreadsheet_text(text: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would take for a formula.
-
-    >>> as_spreadsheet_text("=1+1"), as_spreadsheet_text("Majestic")
-    ("'=1+1", 'Majestic')
-    """
-    control = bool(text) and unicodedata.category(text[0]) == "Cc"
-    return f"'{text}" if control or text.lstrip().startswith(tuple("=+-@")) else text
-
-
-def _tables(
-    dataset: xr.Dataset, dims: Sequence[Hashable], where: xr.DataArray, as_text: bool
-) -> Iterator[pa.Table]:
-    """Yield at least one table, in the order of `dims`."""
-    day, origin, *_ = dims
-    keys = [dim for dim in dims if dim in dataset.dims or dim in dataset.coords]
-    if day in keys and day not in dataset.dims:
-        dataset, where = dataset.expand_dims(day), where.expand_dims(day)
-    labels = {dim: _labels(dataset.get_index(dim), as_text, dim == day) for dim in keys}
-    names = [str(name) for name in (*keys, *dataset.data_vars)]
-    names = [as_spreadsheet_text(name) for name in names] if as_text else names
-    arrays = xr.Dataset(
-        {i: a.variable.transpose(*keys) for i, a in enumerate((where, *dataset.data_vars.values()))}
-    )
-    shape = tuple(dataset.sizes.get(dim, 1) for dim in dims)
-    lengths = tiling.tile_shape(shape)
-    # Small tiles are computed several at a time, so that several cores have work.
-    days = lengths[0] * max(tiling.TILE_ENTRIES // (lengths[0] * math.prod(shape[1:])), 1)
-    spans = tiling.runs(slice(0, shape[0]), days), tiling.runs(slice(0, shape[1]), lengths[1])
-    for span in product(*spans):
-        cut = dict(zip((day, origin), span, strict=True))
-        tile = arrays.isel(cut, missing_dims="ignore").compute()
-        kept, *columns = (array.to_numpy().ravel() for array in tile.data_vars.values())
-        for batch in tiling.runs(slice(0, len(kept)), _BATCH_ROWS):
-            at = batch.start + np.flatnonzero(kept[batch])
-            places = zip(keys, np.unravel_index(at, tile[0].shape), strict=True)
-            ends = [labels[dim][cut.get(dim, slice(None))].take(i) for dim, i in places]
-            values = [pa.array(_native(column[at]), from_pandas=True) for column in columns]
-            yield pa.table([*ends, *values], names)
+def _as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
+    if isinstance(data, xr.DataArray):
+        named = data.name is not None and data.name not in (*data.coords, *data.dims)
+        data = data.to_dataset(name=data.name if named else "flows")
+    if not data.data_vars:
+        raise ValueError("The Dataset has no variable to export.")
+    for name, array in data.data_vars.items():
+        if not isinstance(array.dtype, np.dtype) or array.dtype.kind not in "biuf":
+            raise TypeError(f"{name!r} must be real numbers, not {array.dtype}. Leave it out.")
+        if empty := [dim for dim, size in array.sizes.items() if not size]:
+            raise ValueError(f"There is nothing to export: {empty[0]!r} is empty.")
+    return data
 
 
-def _native(values: np.ndarray) -> np.ndarray:
-    """Return values in the byte order that Arrow takes. Classic netCDF has the other."""
-    return values.astype(values.dtype.newbyteorder("="), copy=False)
-
-
-def _labels(index: pd.Index, as_text: bool, is_day: bool) -> pa.Array:
-    if isinstance(index, pd.DatetimeIndex) and is_day and index.is_normalized:
-        return pa.array(index.date)
-    if index.dtype.kind in "biuf":
-        return pa.array(_native(index.to_numpy()))
-    if index.dtype.kind in "mM" and not as_text:
-        return pa.array(index)
-    return pa.array([_text(label, as_text) for label in index], pa.string())
-
-
-def _text(label: Any, guarded: bool) -> str:
-    if isinstance(label, int | float | np.number):
-        return str(label)
-    if isinstance(label, pd.Timedelta):
-        text = clock_text(label)
-    else:
-        text = label.decode(errors="replace") if isinstance(label, bytes) else str(label)
-    return as_spreadsheet_text(text) if guarded else text
-
-
-def clock_text(time: pd.Timedelta) -> str:
-    """Return a time since midnight as a timetable does, in which the hours go past 24.
-
-    >>> clock_text(pd.Timedelta(hours=25.5))
-    '25:30:00'
-    """
-    days, hours, minutes, seconds, *_ = abs(time).components
-    nanoseconds = abs(time).microseconds * 1000 + abs(time).nanoseconds
-    sign, fraction = "-" * (time < pd.Timedelta(0)), f".{nanoseconds:09}".rstrip("0").rstrip(".")
-    return f"{sign}{24 * days + hours:02}:{minutes:02}:{seconds:02}{fraction}"
+def _names(dataset: xr.Dataset, dims: Mapping[str, Hashable]) -> dict[str, Hashable]:
+    """Return each role's dimension. Dates and durations speak for themselves; the ends cannot."""
+    if not isinstance(dims, Mapping) or set(dims) - set(ROLES):
+        raise ValueError(f"`dims` maps the roles {ROLES} to your names, as in {{'origin': 'src'}}.")
+    there = {*dataset.dims, *dataset.coords}
+    if unknown := [name for name in dims.values() if name not in there]:
+        raise ValueError(f"`dims` names {unknown[0]!r}, but there are only {tuple(dataset.dims)}.")
+    if len(set(dims.values())) < len(dims):
+        raise ValueError(f"Two roles share one dimension in {dims}. Give each its own in `dims`.")
+    names = {role: dims.get(role, None if role in dims.values() else role) for role in ROLES}
+    free = {dim: own for dim, own in dataset.indexes.items() if dim not in names.values()}
+    likely = {
+        "day": [d for d, x in free.items() if isinstance(x, pd.DatetimeIndex) and x.is_normalized],
+        "time": [d for d, x in free.items() if isinstance(x, pd.TimedeltaIndex)],
+    }
+    return names | {
+        r: own[0] for r, own in likely.items() if names[r] not in there and len(own) == 1
+    }

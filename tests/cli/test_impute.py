@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from fenxr.store import export
 from fenxr.store.flows import write_flows
 
 
@@ -41,10 +40,9 @@ def test_csv_keeps_names_as_text_and_numbers_as_numbers(shell, saved, gappy, mod
 
 
 def test_csv_guards_the_header_but_not_negative_ids(tmp_path):
-    dims = ("day", "o", "d", "t")
     coords = {"o": [-1], "d": ["\tx", "+44", " =y"], "t": [-0.5]}
-    flows = xr.DataArray(np.ones((1, 3, 1)), coords, dims[1:], name="=v")
-    export.write_table(flows.to_dataset(), tmp_path / "f.csv", dims, flows.notnull())
+    flows = xr.DataArray(np.ones((1, 3, 1)), coords, tuple(coords), name="=v")
+    flows.fen.export(tmp_path / "f.csv")
     assert (tmp_path / "f.csv").read_text().splitlines() == [
         '"o","d","t","\'=v"',
         '-1,"\'\tx",-0.5,1',
@@ -77,7 +75,7 @@ def test_a_failed_write_keeps_the_old_table(shell, saved, monkeypatch):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("model.zarr flows.zarr --out f.xlsx", "--out f.xlsx names no format"),
+        ("model.zarr flows.zarr --out f.xlsx", "--out 'f.xlsx' names no format"),
         ("model.zarr flows.zarr --out f.csv --level 90", "--level"),
         ("model.zarr flows.zarr --out f.zarr --only-filled", "--only-filled"),
         ("flows.zarr model.zarr --out f.csv", "not a fenxr model"),

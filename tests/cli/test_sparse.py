@@ -50,7 +50,7 @@ def test_counts_are_fitted_described_and_reported_from_a_sparse_store(shell, tri
     assert shell.json("info m.zarr")["likelihood"] == "poisson"
     shell.ok("report m.zarr s.zarr --out page.html")
     whole = shell.json("impute m.zarr s.zarr --out all.parquet")
-    monkeypatch.setattr(import_module("fenxr.cli.impute"), "MOST_ROWS", whole["filled"])
+    monkeypatch.setattr(import_module("fenxr.store.export"), "MOST_ROWS", whole["filled"])
     assert "--only-filled" in shell.error("impute m.zarr s.zarr --out more.parquet")
     shell.ok("impute m.zarr s.zarr --only-filled --out gaps.parquet")
     expected = pd.read_parquet("all.parquet").query("filled").reset_index(drop=True)
