@@ -39,12 +39,12 @@ def mean_slots(fitted: Fitted) -> Iterator[Array]:
     """Yield each slot's (origin, destination) mean over the observed days, 0 on absent edges."""
     slots = np.eye(len(fitted.tucker.curves))
     for some in runs(slice(0, len(slots)), max(_HELD_ENTRIES // fitted.model.absent.size, 1)):
-        yield from np.moveaxis(_mean(fitted, slots[some]), 2, 0)
+        yield from np.moveaxis(mean_over(fitted, slots[some], fitted.seen_days), 2, 0)
 
 
 def mean_totals(fitted: Fitted) -> Array:
     """Return each edge's total on the mean observed day, 0 if it is absent."""
-    return _mean(fitted, np.ones((1, len(fitted.tucker.curves))))[..., 0]
+    return mean_over(fitted, np.ones((1, len(fitted.tucker.curves))), fitted.seen_days)[..., 0]
 
 
 def notable_edges(fitted: Fitted, totals: Array) -> Array:
@@ -79,14 +79,38 @@ def _blank(fitted: Fitted, scores: Scores) -> Tiles:
     return Tiles.blank((len(scores[0]), nodes, nodes, slots), fitted.tucker.core.dtype)
 
 
-def _mean(fitted: Fitted, slots: Array) -> Array:
-    model, days, slots = fitted.model, fitted.seen_days, slots.astype(fitted.tucker.core.dtype)
+def mean_over(fitted: Fitted, slots: Array, days: Array) -> Array:
+    """Return some days' mean flows, summed with (group, time) weights, the group last."""
+    model, slots = fitted.model, slots.astype(fitted.tucker.core.dtype)
     if model.sparse:
         parts = (fitted.scores_on(days[some]) for some in runs(slice(0, len(days)), _SPARSE_DAYS))
         return reduce(np.add, (model.over_days(x, slice(None), slots) for x in parts)) / len(days)
     scores = fitted.scores_on(days)
     sums = _blank(fitted, scores).total(_sum_days, per_row(model), per_day(scores), slots)
     return sums.join() / len(days)
+
+
+def edge_sums(fitted: Fitted, days: Array, ends: Array, counted: Array) -> Array:
+    """Return some edges' (edge, time) flows, summed where (day, edge) is `counted`."""
+    model, scores = fitted.model, fitted.scores_on(days)
+    if not model.sparse:
+        blank = _blank(fitted, scores)
+        return blank.total(_sum_edges, per_row(model), per_day(scores), ends, per_day(counted))
+    sums = np.zeros((ends.shape[1], len(fitted.tucker.curves)))
+    for some in runs(slice(0, len(days)), max(_HELD_ENTRIES // max(sums.size, 1), 1)):
+        flows = model.on_edges(fitted.scores_on(days[some]), *ends)
+        sums += np.einsum("de,det->et", counted[some].astype(flows.dtype), flows)
+    return sums
+
+
+def _sum_edges(
+    block: Array, span: Span, model: Model, scores: Scores, ends: Array, counted: Array
+) -> Array:
+    sums, rows = np.zeros((ends.shape[1], block.shape[3])), ends[0] - span.rows.start
+    own = np.flatnonzero((rows >= 0) & (rows < block.shape[1]))
+    flows = model.expand(scores, span.rows, block.dtype)[:, rows[own], ends[1, own]]
+    sums[own] = np.einsum("de,det->et", counted[:, own], flows, dtype=np.float64)
+    return sums
 
 
 def _flows(block: Array, span: Span, model: Model, scores: Scores) -> Array:

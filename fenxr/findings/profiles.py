@@ -48,11 +48,7 @@ def node_profiles(
         flows = flows if model.sparse else impute(flows)
         own = Layout.of(flows, None, layout)
         data, days, kinds = view(as_given(flows, own), model.sparse), own.days, own.kinds
-    parts = {"Weekday": kinds < 5, "Weekend": kinds >= 5}
-    parts = {name: chosen for name, chosen in parts.items() if chosen.any()}
-    if not is_dated(days):
-        parts = {"Mean day" if len(days) > 1 else "The day": kinds == 0}
-    is_open = _open_nodes(layout, days, openings)
+    parts, is_open = day_parts(days, kinds), open_nodes(layout, days, openings)
     weights = np.stack(list(parts.values()), axis=1)[..., None] & is_open[:, None]
     if model.sparse:
         present = _present(own if flows is not None else None, data.shape)
@@ -71,7 +67,15 @@ def node_profiles(
     return Profiles(list(parts), sums / np.where(counts > 0, counts, np.nan), bool(summed))
 
 
-def _open_nodes(layout: Layout, days: pd.Index, openings: pd.DataFrame) -> Array:
+def day_parts(days: pd.Index, kinds: Array) -> dict[str, Array]:
+    """Return which days are of each kind that occurs."""
+    if not is_dated(days):
+        return {"Mean day" if len(days) > 1 else "The day": kinds == 0}
+    parts = {"Weekday": kinds < 5, "Weekend": kinds >= 5}
+    return {name: chosen for name, chosen in parts.items() if chosen.any()}
+
+
+def open_nodes(layout: Layout, days: pd.Index, openings: pd.DataFrame) -> Array:
     """Return whether each (day, node) is open. Closed days are no part of what a node is like."""
     is_open, numbers = np.ones((len(days), len(layout.nodes)), bool), day_numbers(days, layout.days)
     turns = day_numbers(pd.Index(openings[layout.names["day"]]), layout.days)
