@@ -61,8 +61,10 @@ class Stage:
             text += f" {math.floor(100 * done / total)}%"
         parts = [text, self.note]
         if 0 < done < total and (spent := counted - self._began) >= _SETTLED:
-            left = tqdm.format_interval(math.ceil(spent * (total - done) / done))
-            parts.append(f"{self.hedge} {left} left".lstrip())
+            # An estimate that has run out is dropped, until the next count gives another.
+            left = spent * (total - done) / done - (time.monotonic() - counted)
+            if left > 0:
+                parts.append(f"{self.hedge} {tqdm.format_interval(math.ceil(left))} left".lstrip())
         return ", ".join(filter(None, parts)) + (f" > {inner.describe()}" if inner else "")
 
     def _slow_inner(self) -> Stage | None:

@@ -14,6 +14,7 @@ from fenxr.execution.tiles import Tiles
 from fenxr.families.choices import Trial
 from fenxr.families.fitted import Choice, Search
 from fenxr.families.protocol import Family
+from fenxr.progress.stages import stage
 from fenxr.search.bench import Trials
 from fenxr.search.lane import Lane
 from fenxr.store.checkpoint import Checkpoint
@@ -55,7 +56,9 @@ def choose(
 
 def _leader(lane: Lane, before: Job[Leader] | None) -> Leader:
     """Return the best of a family and those before it."""
-    trial, leader = lane.search(), before.result() if before else None
+    with stage(lane.family.name):
+        trial = lane.search()
+    leader = before.result() if before else None
     if trial and (leader is None or lane.family.wins(lane, trial, leader[1])):
         return lane, trial
     return leader

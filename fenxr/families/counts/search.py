@@ -16,6 +16,7 @@ from fenxr.families.counts.timetable import count_slots
 from fenxr.families.protocol import Bench
 from fenxr.numerics.cells import Cells
 from fenxr.numerics.passes import Array
+from fenxr.progress.stages import current
 
 _COMPONENTS = 16
 _COMMUNITIES, _CURVES = 8, 8
@@ -46,7 +47,8 @@ def search_counts(bench: Bench) -> Trial:
     days, nodes, _, slots = train.shape
     rank = min(_COMPONENTS, nodes**2, days * slots)
     state, a = learner.start(rank), Strengths()
-    for round_, sweeps in enumerate(_SWEEPS, 1):
+    current().hedge = "about"  # Rounds differ in length.
+    for round_, sweeps in enumerate(current().each(_SWEEPS), 1):
         for _ in range(sweeps):
             state = learner.step(state, a)
         found = learner.sweep(state)
