@@ -9,8 +9,14 @@ import xarray as xr
 from scipy.io import loadmat
 
 import fenxr
+from fenxr.cli import main
 from fenxr.execution import tiling
 from fenxr.families import FAMILIES
+
+# fenxr imports on first use. Within a test that would count in its memory, or keep its patches.
+for _name in fenxr.__all__:
+    getattr(fenxr, _name)
+list(main.commands.values())
 
 
 def _data_file(name):

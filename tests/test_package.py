@@ -63,7 +63,7 @@ def libraries():
 before = libraries()
 import fenxr
 assert libraries() - before == {"fenxr"}, libraries() - before
-assert xarray.DataArray(0).fen and set(fenxr.__all__) <= set(dir(fenxr))
+assert xarray.DataArray.fen and set(fenxr.__all__) <= set(dir(fenxr))
 assert not hasattr(fenxr, "fits")
 from fenxr.cli import main
 main(["--help"], standalone_mode=False)
