@@ -24,7 +24,6 @@ from dask.local import get_async
 from dask.system import CPU_COUNT
 from distributed import Future
 
-from fenxr.execution.abreast import stop_if_unwanted
 from fenxr.execution.threads import one_blas_thread
 
 
@@ -71,7 +70,6 @@ def once(key: Any, make: Callable[[], Any]) -> Any:
 
 def active_scheduler() -> Callable[..., Any]:
     """Return the caller's scheduler, on a pool of ours unless they gave one."""
-    stop_if_unwanted()
     get = get_scheduler() or dask.threaded.get
     # Dask runs an initializer only in a pool that it starts itself.
     if dask.config.get("pool", None) or dask.config.get("multiprocessing.initializer", None):

@@ -15,6 +15,7 @@ import numpy as np
 from dask.task_spec import TaskRef
 from distributed import Client, futures_of
 
+from fenxr.execution.abreast import stop_if_unwanted
 from fenxr.execution.cluster import Post, seats
 from fenxr.execution.graphs import Pass
 from fenxr.execution.reading import Source
@@ -226,6 +227,7 @@ class Tiles:
             raise
 
     def _run(self, last: Call, *after: Call) -> Any:
+        stop_if_unwanted()
         self.meter.passes += self.cost
         calls = [*self.steps, last, *after]
         if len(self.spans) == 1 and not (self.lazy or self.afar):
