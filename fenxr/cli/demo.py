@@ -6,6 +6,7 @@ import itertools
 import os
 import tempfile
 import time
+from typing import Any
 
 import click
 import numpy as np
@@ -17,6 +18,7 @@ from fenxr.store.flows import write_flows
 from fenxr.store.target import Target
 
 _HIDDEN = 0.4
+_INDEPENDENCE_DAY: dict[Any, str] = {np.datetime64("2025-08-15", "ns"): "Independence Day"}
 
 
 @click.command(cls=Command)
@@ -38,27 +40,44 @@ def demo(data: str, report: str) -> None:
     """Hide some of a city's flows, fit the rest, measure the error, and write a report."""
     Target(_free_name(report)).check_file(overwrite=False)
     flows = getattr(fenxr.datasets, data)()
-    sizes = flows.sizes
+    sizes, holidays = flows.sizes, _INDEPENDENCE_DAY
+    recorded = xr.ones_like(flows["time"], bool)
+    if data == "metro":
+        flows, holidays, recorded = _with_events(flows.compute())
     click.echo(flows.attrs.get("credit", "A simulated city: none of these trips is real."))
     click.echo(f"{sizes['origin']} stations, {sizes['time']} slots a day, {sizes['day']} days.")
     with tempfile.TemporaryDirectory() as folder:
-        write_flows(flows.to_dataset(), f"{folder}/flows.zarr")
-        truth = xr.open_zarr(f"{folder}/flows.zarr")["flows"]
-        seen = fenxr.holdout(truth, _HIDDEN)
+        write_flows(flows.where(recorded, 0).to_dataset(), f"{folder}/flows.zarr")
+        stored = xr.open_zarr(f"{folder}/flows.zarr")["flows"]
+        seen = fenxr.holdout(stored, _HIDDEN)
         started = time.perf_counter()
-        model = seen.fen.fit(progress=True)
+        model = seen.fen.fit(holidays=holidays, outages="auto", progress=True)
         click.echo(f"Fitted from Zarr in {time.perf_counter() - started:.0f} s.\n\n{model}\n")
 
-        weekend = (seen.day.dt.dayofweek >= 5).astype(int).rename("weekend")
+        # The average is told of the holiday and the outage too.
+        seen = seen.compute().where(recorded)
+        idle = (seen.day.dt.dayofweek >= 5) | seen.day.isin(list(holidays))
+        weekend = idle.astype(int).rename("weekend")
         sums, counts = seen.groupby(weekend).sum(), seen.notnull().groupby(weekend).sum()
         average = (sums / counts.where(counts > 0)).fillna(0).sel(weekend=weekend)
         click.echo(f"Root mean squared error on the {_HIDDEN:.0%} of entries that were hidden:")
         for name, filled in (("fenxr", model.impute(seen)), ("weekday/weekend average", average)):
-            error = np.sqrt(float(((filled - truth).where(seen.isnull()) ** 2).mean()))
+            error = np.sqrt(float(((filled - flows).where(seen.isnull()) ** 2).mean()))
             click.echo(f"  {name:25}{error:.3f} trips")
         report = _free_name(report)
-        model.report(report, seen)
+        model.report(report, stored)
     say(f"\nWrote {report}. Open it in a browser.")
+
+
+def _with_events(flows: xr.DataArray) -> tuple[xr.DataArray, dict[Any, str], xr.DataArray]:
+    """Return a city with a holiday, that holiday, and which (day, time) an outage spares."""
+    days = flows["day"]
+    workdays, sundays = days[days.dt.dayofweek < 5].values, days[days.dt.dayofweek == 6].values
+    holiday, broken = workdays[len(workdays) // 2], workdays[-len(workdays) // 5 - 2]
+    as_sunday = flows.sel(day=sundays[0], drop=True)
+    hours = flows["time"] / np.timedelta64(1, "h")
+    recorded = (days != broken) | (hours < 7) | (hours >= 10)
+    return flows.where(days != holiday, as_sunday), {holiday: "Founders' Day"}, recorded
 
 
 def _free_name(path: str) -> str:

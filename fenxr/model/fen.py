@@ -11,6 +11,8 @@ import xarray as xr
 from fenxr.execution.scheduling import active_scheduler
 from fenxr.families import FAMILIES
 from fenxr.families.protocol import Scores
+from fenxr.findings.network import Network, find_network
+from fenxr.findings.overview import Overview
 from fenxr.findings.profiles import node_profiles
 from fenxr.labels import tables
 from fenxr.labels.conditions import Covariates
@@ -224,7 +226,7 @@ class FEN(Findings, Forecasts):
     def report(
         self, path: PathLike, flows: xr.DataArray | None = None, *, overwrite: bool = False
     ) -> None:
-        """Write the findings, pictures and every node's curves as one HTML file that works offline.
+        """Write the findings, map, calendar and forecast as one HTML file that works offline.
 
         Parameters
         ----------
@@ -260,7 +262,14 @@ class FEN(Findings, Forecasts):
 
         fit = self._fitted
         days = Days.of_scores(fit._replace(lazy=True), self._layout, fit.scores)
-        return Subject(self, self._layout, fit.coverage, fit.activity, days.fitted)
+        overview = Overview(fit, self._layout, lambda: self._past)
+        known = self._layout, fit.coverage, fit.activity
+        return Subject(self, *known, days.fitted, self._network, overview)
+
+    def _network(self) -> Network:
+        fit, layout, openings = self._fitted, self._layout, self.openings()
+        profiles = node_profiles(fit, layout, None, self.impute, self._scores, openings)
+        return find_network(fit, layout, profiles, openings)
 
     @property
     def _title(self) -> str:

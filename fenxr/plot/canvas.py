@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 from numpy.typing import NDArray
 
 from fenxr.plot.text import breadth, literal
@@ -25,6 +26,7 @@ _COLOURS = (
 _MARKERS = "os^DvPX*<>hp"
 _MOST_ROWS = 200
 _ROW_INCHES = 0.15
+_NARROW_INCHES = 4.5
 
 
 def look(number: int) -> dict[str, Any]:
@@ -128,6 +130,29 @@ def side_legend(ax: Axes) -> None:
     )
     for text in legend.get_texts():
         text.set(**literal(text.get_text()))
+
+
+def top_legend(ax: Axes) -> None:
+    """Put the legend above `ax`, which leaves a narrow picture its width."""
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+    spacing = {"columnspacing": 1.0, "handlelength": 1.3, "handletextpad": 0.4}
+    ax.legend(ncols=6 if is_wide(ax) else 3, frameon=False, fontsize=9, **place, **spacing)
+
+
+def amounts(ax: Axes) -> None:
+    """Spell the y axis's numbers in full, with a faint line at each."""
+    ax.yaxis.set_major_formatter(in_full())
+    ax.tick_params(labelsize=9)
+    ax.grid(axis="y", color="0.92")
+    ax.set_axisbelow(True)
+
+
+def in_full() -> FuncFormatter:
+    return FuncFormatter(lambda value, _: f"{value:,.10g}")
+
+
+def is_wide(ax: Axes) -> bool:
+    return _inches(ax)[0] > _NARROW_INCHES
 
 
 def rows_height(count: int) -> float:

@@ -112,11 +112,32 @@ def gather(
 
 
 def draw(table: pd.DataFrame, part: Part, level: float, ax: Axes | None) -> Axes:
-    ax, layout, x = canvas.single(ax, 9), part.layout, table.index.to_numpy()
+    ax, layout = canvas.single(ax, 9), part.layout
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 7, 10], integer=True))
     if dated := is_dated(layout.days):
         ax.xaxis.set_major_formatter(FuncFormatter(_date))
-    line: dict[str, Any] = {"marker": "o" * part.daily, "markersize": 3, "linewidth": 1.2}
+    _series(ax, table, part.daily, level)
+    ax.ticklabel_format(axis="y", style="plain", useOffset=False)
+    y = scales.quantity(layout) + (" a day" if part.daily else "")
+    when = f"fitted up to {scales.day_title(layout, int(layout.numbers.argmax()))}"
+    canvas.label(ax, part.title, when if dated else short(layout.names["day"]), y)
+    canvas.side_legend(ax)
+    return ax
+
+
+def draw_week(table: pd.DataFrame, layout: Layout, adds_up: bool, level: float, ax: Axes) -> Axes:
+    """Draw the network's days for a page, which has its own heading and may be narrow."""
+    _series(canvas.single(ax), table, True, level)
+    y = scales.quantity(layout) + (" a day" if adds_up else ", the day's mean")
+    canvas.label(ax, x=scales.day_axis(ax, layout, is_dated(layout.days)), y=y)
+    canvas.amounts(ax)
+    canvas.top_legend(ax)
+    return ax
+
+
+def _series(ax: Axes, table: pd.DataFrame, daily: bool, level: float) -> None:
+    x = table.index.to_numpy()
+    line: dict[str, Any] = {"marker": "o" * daily, "markersize": 3, "linewidth": 1.2}
     ax.plot(x, table["fitted"], color=GREY, label="fitted", **line)
     ax.plot(x, table["forecast"], color=BLUE, label="forecast", **line)
     band: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "label": f"{100 * level:g}% interval"}
@@ -125,16 +146,10 @@ def draw(table: pd.DataFrame, part: Part, level: float, ax: Axes | None) -> Axes
     else:
         ax.vlines(x[-1], table["lower"].iloc[-1], table["upper"].iloc[-1], linewidth=8, **band)
     if "observed" in table and table["observed"].count():
-        size = 3.5 if part.daily else 1.8
+        size = 3.5 if daily else 1.8
         ax.plot(x, table["observed"], "o", color=INK, markersize=size, label="observed")
     if 0 <= table.min().min() < table.max().max() / 2:
         ax.set_ylim(bottom=0)
-    ax.ticklabel_format(axis="y", style="plain", useOffset=False)
-    y = scales.quantity(layout) + (" a day" if part.daily else "")
-    when = f"fitted up to {scales.day_title(layout, int(layout.numbers.argmax()))}"
-    canvas.label(ax, part.title, when if dated else short(layout.names["day"]), y)
-    canvas.side_legend(ax)
-    return ax
 
 
 def _date(number: float, _: int) -> str:

@@ -11,15 +11,17 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fenxr.findings.coverage import observed_entries, with_gaps
+from fenxr.findings.diary import FEWEST_DAYS, diary
 from fenxr.labels.conditions import Covariates
 from fenxr.labels.inputs import sparse_fill
 from fenxr.labels.layout import Layout
 from fenxr.labels.spans import checked
 from fenxr.numerics.checks import whole_number
-from fenxr.plot import checks, factors, outlook, scales
+from fenxr.plot import calendar, checks, factors, flow_map, matrix, outlook, scales
 from fenxr.plot import flows as through_the_day
 from fenxr.plot.canvas import Grid
 from fenxr.plot.flows import MOST_CELLS
+from fenxr.plot.positions import find_positions
 from fenxr.plot.subject import Subject
 
 
@@ -40,7 +42,8 @@ class Plots:
     """
 
     def __init__(self, subject: Subject) -> None:
-        self._model, self._labels, self._coverage, self._activity, self._fitted = subject
+        self._model, self._labels, self._coverage, self._activity, self._fitted = subject[:5]
+        self._network, self._overview = subject.network, subject.overview
 
     def edge(
         self,
@@ -186,7 +189,9 @@ class Plots:
         y: str | None = None,
         ax: Axes | None = None,
     ) -> Axes:
-        """Draw the nodes where they are, marked by their groups and sized by their flow.
+        """Draw the mean day's largest flows, between nodes marked by group and sized by flow.
+
+        Where days are dates, it is the mean weekday.
 
         Parameters
         ----------
@@ -194,11 +199,43 @@ class Plots:
             The number of groups, as in `FEN.communities`.
         x, y : str, optional
             Names of node coordinates of `FEN.membership`. By default, x and y, longitude and
-            latitude (also as lon, lng or long, and lat), or easting and northing.
+            latitude (also as lon, lng or long, and lat), or easting and northing. Without
+            those, nodes that have the same partners stand together.
         ax : matplotlib.axes.Axes, optional
         """
-        places = factors.find_places(self._model.membership, x, y)
-        return factors.node_map(places, self._groups(n), self._labels, ax)
+        groups, network = self._model.communities(n).to_numpy(), self._network()
+        positions = find_positions(self._labels, network, x, y)
+        return flow_map.draw(network, positions, groups, self._labels, ax)
+
+    def matrix(self, n: int | None = None, *, ax: Axes | None = None) -> Axes:
+        """Draw the mean fitted day as an origin-destination matrix, ordered by community.
+
+        Within a group the busiest nodes come first. Of over 150 nodes, neighbours in that order
+        share a row, which shows the mean of their pairs.
+
+        Parameters
+        ----------
+        n : int, optional
+            The number of groups, as in `FEN.communities`.
+        ax : matplotlib.axes.Axes, optional
+        """
+        overview = self._overview
+        return matrix.draw(overview.edges, self._groups(n), self._labels, overview.adds_up, ax)
+
+    def calendar(self, flows: xr.DataArray | None = None, *, ax: Axes | None = None) -> Axes:
+        """Draw each day's total against what was expected, with holidays, odd days and outages.
+
+        Parameters
+        ----------
+        flows : xarray.DataArray, optional
+            Training days or new ones, which are streamed. Without them the fitted totals are
+            drawn, with the holidays and outages that the model knows.
+        ax : matplotlib.axes.Axes, optional
+        """
+        can_judge = flows is not None and self._coverage.any(axis=1).sum() >= FEWEST_DAYS
+        judged = self._model.anomalies(flows) if flows is not None and can_judge else None
+        days = diary(self._overview, self._labels, flows, judged)
+        return calendar.draw(days, self._labels, self._overview.adds_up, ax)
 
     def missing(self, flows: xr.DataArray | None = None, *, ax: Axes | None = None) -> Axes:
         """Draw the share of each origin's entries that each day lacks.

@@ -67,6 +67,26 @@ def time_axis(ax: Axes, layout: Layout) -> str:
     return "time of day" if name == "time" and span <= 24 else short(name)
 
 
+def day_axis(ax: Axes, layout: Layout, dated: bool) -> str:
+    """Tick an x axis of days' numbers, and return the label that it should have."""
+    room = max(ax.xaxis.get_tick_space() * 3 // 5, 3)
+    if not dated:
+        ax.xaxis.set_major_locator(MaxNLocator(room, integer=True))
+        return short(layout.names["day"])
+    low, high = ax.get_xlim()
+    numbers = np.arange(np.ceil(low), np.floor(high) + 1)
+    days = pd.Timestamp("1970-01-05") + pd.to_timedelta(numbers, unit="D")
+    by_day = [numbers % step == 0 for step in (1, 2, 7, 14)]
+    months = 12 * days.year + days.month - 1
+    by_month = [(days.day == 1) & (months % step == 0) for step in (1, 2, 3, 6, 12, 24, 60, 120)]
+    at, chosen = next(
+        ((at, x) for at, x in enumerate(by_day + by_month) if x.sum() <= room), (99, by_month[-1])
+    )
+    names = day_names(days[chosen]) if at < len(by_day) else days[chosen].strftime("%b\n%Y")
+    ax.set_xticks(numbers[chosen], names)
+    return ""
+
+
 def with_units(name: object, units: object) -> str:
     return f"{short(name)} ({short(units)})" if units else short(name)
 

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, Protocol
 import pandas as pd
 import xarray as xr
 
+from fenxr.findings.network import Network
+from fenxr.findings.overview import Overview
 from fenxr.labels.layout import Layout
 from fenxr.numerics.passes import Array
 
@@ -50,3 +52,5 @@ class Subject(NamedTuple):
     coverage: Array  # (day, origin): the share of the entries that were observed
     activity: Array  # (day, node): the mean of those that leave or reach the node
     fitted: Callable[[], xr.DataArray]  # the training days' expected flows, lazily
+    network: Callable[[], Network]  # their mean day, for a map
+    overview: Overview

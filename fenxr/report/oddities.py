@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from fenxr.findings.anomalies import UNUSUAL
+from fenxr.findings.diary import FEWEST_DAYS
 from fenxr.labels.layout import Layout
 from fenxr.plot.subject import Subject
 from fenxr.report import words
@@ -17,7 +18,6 @@ from fenxr.report.story import Finding
 _ORDINARY = 1.0
 # A total that is off by this share is worth a mention, whatever else was odd.
 _NOTABLE = 0.05
-_FEWEST_DAYS = 3
 _MOST_DAYS = 10
 _RUNNERS_UP = 3
 _MOST_NODES = 3
@@ -33,9 +33,9 @@ class Oddities(NamedTuple):
 
 def find_oddities(subject: Subject, flows: xr.DataArray | None, openings: pd.DataFrame) -> Oddities:
     model = subject.model
-    if subject.coverage.any(axis=1).sum() < _FEWEST_DAYS:
+    if subject.coverage.any(axis=1).sum() < FEWEST_DAYS:
         return Oddities(
-            f"Not looked for: it takes a model of {_FEWEST_DAYS} days or more to say what is usual."
+            f"Not looked for: it takes a model of {FEWEST_DAYS} days or more to say what is usual."
         )
     if flows is None:
         return Oddities("Not looked for: that takes the flows, and this report was made without.")

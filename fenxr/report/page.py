@@ -10,15 +10,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fenxr.findings.diary import diary
 from fenxr.findings.profiles import Profiles
 from fenxr.labels.layout import Layout
 from fenxr.numerics.passes import Array
 from fenxr.plot import scales
 from fenxr.plot.subject import Subject
 from fenxr.report import story, words
+from fenxr.report.calendar import calendar
 from fenxr.report.flow_map import map_section
+from fenxr.report.headlines import headlines
 from fenxr.report.oddities import find_oddities
+from fenxr.report.outlook import look_ahead
 from fenxr.report.pictures import draw_pictures
+from fenxr.report.sources import sources
 
 # A chart has no room for more points than this, and all nodes share the budget.
 _MOST_POINTS = 288
@@ -52,6 +57,13 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    overview = subject.overview
+    days = diary(overview, layout, flows, oddities.table)
+    by_day, ahead = (
+        calendar(days, layout, overview.adds_up, flows is not None),
+        look_ahead(subject, days),
+    )
+    drawn = days if by_day.days else None
     return environment.get_template("page.html").render(
         title=attrs[0].get("title") or f"Findings in {layout.name or 'the flows'}",
         scope=story.scope(layout, subject.coverage),
@@ -62,14 +74,20 @@ def render(
         groups=groups,
         changes=story.changes(openings, layout),
         oddities=oddities,
-        pictures=list(draw_pictures(subject, len(groups), oddities.table)),
+        pictures=list(draw_pictures(subject, len(groups), oddities.table, drawn, ahead)),
+        headlines=headlines(subject, profiles, days, openings, ahead),
+        doubts=story.doubts(model.selection, model.converged),
+        matrix=story.matrix(overview, labels, layout),
+        calendar=by_day,
+        outlook=ahead,
+        sources=sources(attrs[::-1]),
         options=sorted(enumerate(names), key=lambda pair: keys[pair[0]]),
         busiest=int(sizes.argmax()),
         has_flows=flows is not None,
         summed=profiles.summed,
         units=attrs[0].get("units"),
         picker={**_for_picker(profiles, layout), "names": names, "groups": labels.tolist()},
-        flow_map=map_section(subject, profiles),
+        flow_map=map_section(subject),
         facts=summary,
         version=version("fenxr"),
     )

@@ -8,18 +8,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from fenxr.findings.overview import Overview
 from fenxr.findings.profiles import Profiles
 from fenxr.labels.axes import is_dated
 from fenxr.labels.layout import Layout
 from fenxr.numerics.passes import Array
 from fenxr.plot import scales
+from fenxr.plot.matrix import pool_size
 from fenxr.report import words
 
-# Errors within this share of each other are much the same.
-_TIE = 0.02
+#: Errors within this share of each other are much the same.
+TIE = 0.02
 # A group leads or lags if this share of its day's flow has left before as much has arrived.
 _LEAD = 0.05
 _BLURRED = 0.25
+_LISTED = 10
 
 
 class Finding(NamedTuple):
@@ -54,10 +57,10 @@ def held_out(table: pd.DataFrame | None, layout: Layout) -> Finding:
     error, average = table.loc[table["chosen"], ["error", "average_error"]].iloc[0]
     if not math.isfinite(error + average):
         return Finding("Held-out error was not measured.", "Too few entries could be spared.")
-    if error < (1 - _TIE) * average:
+    if error < (1 - TIE) * average:
         headline = f"The model's error is {words.share(1 - error / average)} lower than a simple "
         headline += "average's."
-    elif error <= (1 + _TIE) * average:
+    elif error <= (1 + TIE) * average:
         headline = "The model does no better than a simple average. Read what follows with care."
     else:
         headline = "The model does worse than a simple average. Do not rely on its fitted values."
@@ -78,6 +81,36 @@ def held_out(table: pd.DataFrame | None, layout: Layout) -> Finding:
         f"On {what} that were held out while its settings were chosen, {errors} for {yardstick}. "
         f"The same {what} chose the settings, so the figure is a little hopeful.",
     )
+
+
+def doubts(table: pd.DataFrame | None, converged: bool) -> list[str]:
+    """Return what a reader must know who reads no further than the first findings."""
+    found = [] if converged else ["The fit had not settled."]
+    if table is not None:
+        error, average = table.loc[table["chosen"], ["error", "average_error"]].iloc[0]
+        if error > (1 + TIE) * average:
+            found.append("The model's estimates were further off than a simple average.")
+    return found
+
+
+def matrix(overview: Overview, labels: Array, layout: Layout) -> tuple[str, list[tuple[str, ...]]]:
+    """Return what the matrix shows, and the ends and values of its highest edges."""
+    edges, nodes = overview.edges, layout.nodes
+    text = f"Each pair's {'flow' if overview.adds_up else 'mean'} on the mean fitted day. "
+    text += "Nodes are ordered by group, and within it from the "
+    text += "busiest." if overview.adds_up else "largest in size."
+    if (pool := pool_size(len(nodes))) > 1:
+        text += f" Each row pools up to {pool} nodes of one group, and shows their pairs' mean."
+    if overview.absent.any():
+        text += " Grey pairs do not exist."
+    if overview.adds_up and labels.any() and (total := np.nansum(edges)) > 0:
+        within = np.nansum(edges[labels[:, None] == labels]) / total
+        text += f" Of all flow, {words.share(within)} stays within its group."
+    values = np.where(overview.absent, -np.inf, edges).ravel()
+    count = min(_LISTED, int((~overview.absent).sum()))
+    top = np.argpartition(values, -count)[-count:]
+    ends = zip(*np.divmod(top[np.argsort(-values[top])], len(nodes)), strict=True)
+    return text, [(str(nodes[i]), str(nodes[j]), words.number(edges[i, j])) for i, j in ends]
 
 
 def grouping(strength: Array, n_groups: int) -> str:

@@ -23,6 +23,13 @@ def amount(value: float, layout: Layout) -> str:
     return f"{number(value)} {layout.coords.attrs.get('units', '')}".strip()
 
 
+def roughly(value: float, layout: Layout | None = None) -> str:
+    """Return three significant digits and no more, with the units of a `layout`."""
+    rounded = float(f"{value:.3g}")
+    text = f"{rounded / 1e6:,g} million" if 1e6 <= abs(rounded) < 1e12 else number(rounded)
+    return text if layout is None else f"{text} {layout.coords.attrs.get('units', '')}".strip()
+
+
 def share(value: float) -> str:
     return "under 1%" if 0 < value < 0.005 else f"{value:.0%}"
 
@@ -45,6 +52,8 @@ def departure(observed: float, expected: float) -> str:
     """Say how a total compares with the usual one."""
     if expected <= 0 or observed < 0:
         return f"{number(abs(observed - expected))} {'above' if observed > expected else 'below'}"
+    if abs(observed / expected - 1) < 0.005:
+        return "level with"
     if observed > 2 * expected:
         return f"{number(observed / expected)} times"
     return f"{share(abs(observed / expected - 1))} {'above' if observed > expected else 'below'}"
