@@ -16,6 +16,7 @@ import xarray as xr
 from fenxr.execution import tiling
 from fenxr.labels.inputs import sparse_fill
 from fenxr.labels.layout import ROLES
+from fenxr.progress.stages import stage
 from fenxr.store.commit import staged_file
 from fenxr.store.flows import write_flows
 from fenxr.store.target import PathLike, Target
@@ -44,7 +45,7 @@ def format_of(path: PathLike, formats: Sequence[str] = FORMATS) -> str:
         if name.rstrip("/\\").lower().endswith(f".{form}"):
             return form
     endings = ", ".join(f".{form}" for form in formats[:-1])
-    graph = " GeoJSON comes from a model." * name.lower().endswith("json")
+    graph = " GeoJSON comes from a model." * (name.lower().endswith(".geojson"))
     raise ValueError(f"{name!r} names no format. End it with {endings} or .{formats[-1]}.{graph}")
 
 
@@ -102,10 +103,14 @@ def write(
         least = threshold or float(np.finfo(np.float32).tiny)
         entries = Entries(dataset, _names(dataset, dims or {}), least, only)
         places, (locations, flows) = flowmap.places_of(entries), _files(path)
-        with staged_file(locations, overwrite) as one, staged_file(flows, overwrite) as other:
+        with (
+            stage("writing"),
+            staged_file(locations, overwrite) as one,
+            staged_file(flows, overwrite) as other,
+        ):
             flowmap.write_flowmap(entries, places, one, other)
     else:
-        with staged_file(path, overwrite) as file:
+        with stage("writing"), staged_file(path, overwrite) as file:
             if form == "omx":
                 write_omx(entries, file)
             else:

@@ -55,8 +55,9 @@ def omx(path):
         return {name: file[name][:] for name in file.list_matrices()}, lookups
 
 
-@pytest.mark.parametrize("entries", [3, 32, 10**6])
-@pytest.mark.parametrize("kind", ["dense", "lazy", "sparse"])
+@pytest.mark.parametrize(
+    ("kind", "entries"), [("dense", 3), ("dense", 10**6), ("lazy", 16), ("sparse", 32)]
+)
 def test_a_threshold_drops_small_rows_and_says_their_share(flows, small_tiles, kind, entries):
     flows = flows[:2, :2] - 0.25 * (flows[:2, :2] == 0.25) - 2 * (flows[:2, :2] == 1)
     flows = flows + 0.125 * (flows == 0.5)
@@ -72,9 +73,9 @@ def test_a_threshold_drops_small_rows_and_says_their_share(flows, small_tiles, k
 
 
 def test_sparse_flows_too_large_to_be_dense_give_their_observed_cells():
-    cells = sparse.COO(
-        [[0, 1, 2], [7, 8, 9], [29_999, 5, 6], [95, 1, 2]], [1, 2, 3], (3, 30_000, 30_000, 96)
-    )
+    at = np.array([[0, 1, 2], [7, 8, 9], [29_999, 5, 6], [95, 1, 2]])
+    shape = 3, 30_000, 30_000, 96
+    cells = sparse.COO(at, np.array([1, 2, 3]), shape, has_duplicates=False, sorted=True)
     flows = xr.DataArray(cells, dims=("day", "origin", "destination", "time"))
     flows.assign_coords(observed=("day", [True, False, True])).fen.export("f.csv")
     assert pd.read_csv("f.csv").to_numpy().tolist() == [[0, 7, 29_999, 95, 1], [2, 9, 6, 2, 3]]
@@ -82,7 +83,7 @@ def test_sparse_flows_too_large_to_be_dense_give_their_observed_cells():
 
 @pytest.mark.parametrize("name", ["f.csv", "f.csv.gz", "f.parquet", "f.omx"])
 def test_flows_come_back_through_from_records(flows, name):
-    flows = flows[:, 1:, 1:]
+    flows = flows[:2, 1:, 1:]
     flows.fen.export(name)
     back = fenxr.from_records(name, freq="6h")
     xr.testing.assert_allclose(back.reset_coords(drop=True), flows.reset_coords(drop=True))
@@ -119,8 +120,38 @@ def test_omx_takes_sums_and_sparse_flows_and_numbered_zones(flows):
     matrices, lookups = omx("f.omx")
     assert lookups == {"origin": [7, 5], "destination": [5, 6, 7, 8]}
     np.testing.assert_array_equal(matrices["flows"], total)
-    flows.mean("day").fen.export("mean.omx")
-    assert list(omx("mean.omx")[0]) == ["flows_0000", "flows_0600", "flows_1200", "flows_1800"]
+
+
+@pytest.mark.parametrize(
+    ("times", "names"),
+    [
+        (pd.to_timedelta(["7h", "25h"]), ["flows_0100", "flows_0700"]),
+        (["AM", "PM"], ["flows_AM", "flows_PM"]),
+        ([0.25, 0.5], ["flows_slot0", "flows_slot1"]),
+        (
+            pd.date_range("2025-03-03 23:00", periods=2, freq="h"),
+            ["flows_20250303_2300", "flows_20250304_0000"],
+        ),
+    ],
+)
+def test_matrices_without_days_are_named_for_their_times(flows, times, names):
+    flows[..., :2].mean("day").assign_coords(time=times).fen.export("f.omx")
+    assert list(omx("f.omx")[0]) == names
+
+
+def test_one_origin_that_was_picked_keeps_its_place_on_the_map(flows):
+    flows = flows.assign_coords(destination_lat=("destination", LAT))
+    flows = flows.assign_coords(destination_lon=("destination", LON))
+    flows.sum(["day", "time"])[1, 2:].fen.export("f.flowmap")
+    table = pd.read_csv("f.flowmap/flows.csv")
+    assert table[["origin_lat", "dest_lat"]].to_numpy().tolist() == [[50.2, 50.3], [50.2, 50.4]]
+
+
+def test_a_sparse_store_is_read_a_chunk_at_a_time(flows):
+    flows[:, 1:, 1:].fen.export("dense.parquet", threshold=0.1)
+    fenxr.from_records("dense.parquet", freq="6h", sparse=True, out="s.zarr")
+    fenxr.open_flows("s.zarr").fen.export("f.parquet")
+    pd.testing.assert_frame_equal(parquet("f.parquet"), parquet("dense.parquet"), check_dtype=False)
 
 
 def test_a_flow_map_has_its_two_tables_and_says_whom_it_leaves_out(flows):

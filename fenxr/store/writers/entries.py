@@ -16,6 +16,7 @@ from fenxr.execution import tiling
 from fenxr.labels.inputs import sparse_fill
 from fenxr.labels.layout import ROLES, is_observed
 from fenxr.numerics.passes import Array
+from fenxr.progress.stages import current
 from fenxr.store.writers.cells import StoredCells
 
 BOUNDS = ("lower", "upper")
@@ -98,7 +99,7 @@ class Entries:
     def tiles(self) -> Iterator[Tile]:
         """Yield every entry, in arrays that have all the dimensions."""
         dense = {n: a.variable for n, a in self.dataset.data_vars.items() if n not in self._cells}
-        for cut in self._cuts():
+        for cut in current().each(list(self._cuts())):
             shape = {dim: part.stop - part.start for dim, part in cut.items()}
             parts = (array.isel(cut, missing_dims="ignore") for array in dense.values())
             found = xr.Dataset(dict(zip(dense, parts, strict=True))).compute()
@@ -129,7 +130,7 @@ class Entries:
             yield np.flatnonzero(kept) + self._place(cut), {n: v[kept] for n, v in values.items()}
 
     def _stored(self) -> Iterator[tuple[Array, Values]]:
-        for run in next(iter(self._cells.values())).runs:
+        for run in current().each(next(iter(self._cells.values())).runs):
             found = {name: cells.between(*run) for name, cells in self._cells.items()}
             places, values = reduce(np.union1d, (own for own, _ in found.values())), {}
             for name, (own, stored) in found.items():

@@ -8,6 +8,7 @@ from typing import IO
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import xarray as xr
 
 from fenxr.labels.axes import node_union
 from fenxr.labels.layout import Layout
@@ -23,16 +24,23 @@ _STAND_IN = np.datetime64("2001-01-01")
 
 def places_of(entries: Entries) -> pd.DataFrame:
     """Return the nodes' names and positions, or say why these flows make no map."""
-    ends, coords = ends_of(entries, "A flow map"), entries.dataset.coords.to_dataset()
+    ends = ends_of(entries, "A flow map")
     if entries.leading[0] in BOUNDS:
         raise ValueError(
             "A flow map draws one number, and these are bounds. Pick one, as in `bounds['upper']`, "
             "or add the flows with `bounds.assign(flows=...)`."
         )
-    for end in (end for end in ends if end not in coords.dims):
-        own = [name for name in coords.coords if str(name).startswith(f"{end}_")]
-        coords = coords.assign_coords({n: coords[n].variable.set_dims([end]) for n in own})
-    coords = coords.assign_coords({end: entries.labels[end].rename(end) for end in ends})
+    # A node that was picked with `sel` has its label, name and position as scalars.
+    coords = xr.Dataset(
+        coords={end: (end, entries.labels[end]) for end in ends}
+        | {
+            name: coord.variable.set_dims([end])
+            for end in ends
+            for name, coord in entries.dataset.coords.items()
+            if name != end
+            and (coord.dims == (end,) or (not coord.ndim and str(name).startswith(f"{end}_")))
+        }
+    )
     nodes = node_union(*(entries.labels[end] for end in ends))
     return positions(Layout(entries.names, ends, coords, (), None, nodes, pd.RangeIndex(1)))
 

@@ -33,12 +33,18 @@ def ends_of(entries: Entries, what: str) -> tuple[Hashable, Hashable]:
     return entries.names["origin"], entries.names["destination"]
 
 
-def slot_starts(entries: Entries) -> Array:
-    """Return when each (day, time) begins: a duration since day 0 if the days are not dates."""
+def slot_starts(entries: Entries, *, by_day: bool = False) -> Array:
+    """Return when each (day, time) begins: a duration since day 0 if the days are not dates.
+
+    With `by_day`, the times are ignored, and there is one column.
+    """
     days, times = (
         entries.labels[entries.names[role]] if role in entries.names else pd.RangeIndex(1)
         for role in ("day", "time")
     )
+    times = pd.RangeIndex(1) if by_day else times
+    if "day" not in entries.names and isinstance(times, pd.DatetimeIndex):
+        return times.tz_localize(None).to_numpy()[None]
     order = np.argsort(clock(times))
     return slot_edges(days, times[order])[0][:, np.argsort(order)]
 

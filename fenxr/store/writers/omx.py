@@ -95,24 +95,32 @@ def _stems(names: list[Hashable]) -> dict[Hashable, str]:
 
 def _suffixes(entries: Entries) -> list[list[str]]:
     """Return what follows the name in each (day, time): the date and clock, or else positions."""
-    starts, has_days = slot_starts(entries), "day" in entries.names
     times = entries.labels.get(entries.names.get("time"))
-    dated = starts.dtype.kind == "M"
-    moments = pd.DatetimeIndex((starts if dated else np.datetime64(0, "D") + starts).ravel())
-    counts_slots = (
-        times is not None and times.dtype.kind in "iuf" and not times.isin(range(24)).all()
-    )
-    by_clock = times is not None and not counts_slots and (moments == moments.floor("min")).all()
-    day, time = np.indices(starts.shape).reshape(2, -1)
-    for clocked in (by_clock, False):
-        # A slot after midnight has the next date, as a record of it would.
-        dates = (moments if clocked else moments[day * starts.shape[1]]).strftime("_%Y%m%d")
-        first = dates if dated else [f"_day{i}" * has_days for i in day]
-        last = [f"_slot{i}" * (times is not None) for i in time]
-        last = moments.strftime("_%H%M").tolist() if clocked else last
-        if len(set(found := [a + b for a, b in zip(first, last, strict=True)])) == len(found):
-            return np.reshape(found, starts.shape).tolist()
+    days = _days(entries, slot_starts(entries, by_day=True))
+    slots = [""] if times is None else [f"_slot{i}" for i in range(len(times))]
+    choices = [np.char.add(days, slots)]
+    if times is not None and all(isinstance(x, str) and x.isidentifier() for x in times):
+        choices.insert(0, np.char.add(days, [f"_{period}" for period in times]))
+    elif times is not None and (times.dtype.kind not in "iuf" or times.isin(range(24)).all()):
+        starts = slot_starts(entries)
+        moments = np.datetime64(0, "D") + starts if starts.dtype.kind == "m" else starts
+        if (moments == moments.astype("M8[m]")).all():
+            # A slot after midnight has the next date, as a record of it would.
+            choices.insert(0, np.char.add(_days(entries, starts), _formatted(moments, "_%H%M")))
+    for names in choices:
+        if len(np.unique(names)) == names.size:
+            return names.tolist()
     raise ValueError("OMX names matrices by their dates, and two days have the same. Merge them.")
+
+
+def _days(entries: Entries, starts: Array) -> Array:
+    if starts.dtype.kind == "M":
+        return _formatted(starts, "_%Y%m%d")
+    return np.array([[f"_day{i}" * ("day" in entries.names)] for i in range(len(starts))])
+
+
+def _formatted(moments: Array, pattern: str) -> Array:
+    return np.reshape(pd.DatetimeIndex(moments.ravel()).strftime(pattern).tolist(), moments.shape)
 
 
 def _lookup(labels: pd.Index) -> Array:

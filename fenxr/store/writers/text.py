@@ -30,6 +30,9 @@ def label_column(index: pd.Index, as_text: bool, is_day: bool) -> pa.Array:
         return pa.array(index.date)
     if index.dtype.kind in "biuf":
         return pa.array(native(index.to_numpy()))
+    if isinstance(index, pd.TimedeltaIndex) and not as_text and index.equals(index.floor("s")):
+        # Parquet has no durations, so most readers show the number, and nanoseconds pass for dates.
+        return pa.array(index.as_unit("s"))
     if index.dtype.kind in "mM" and not as_text:
         return pa.array(index)
     return pa.array([_text(label, as_text) for label in index], pa.string())
