@@ -19,6 +19,7 @@ from fenxr.execution.tasks import Blank, Call, is_daily, sum_tile
 from fenxr.execution.tiling import rounds, runs, shares
 from fenxr.numerics.held import Held
 from fenxr.numerics.passes import Slab, Span
+from fenxr.progress.stages import stage
 
 if TYPE_CHECKING:
     from fenxr.execution.tiles import Tiles
@@ -44,12 +45,13 @@ class Pass:
         tiles, sums = self._tiles, Sums()
         everything = [slice(0, len(tiles.spans))]
         parts = everything if tiles.afar else rounds(tiles.spans, len(self._seats))
-        for i, part in enumerate(parts):
-            if tiles.is_large:
-                release()
-            graph, _, root, places = self._graph(part, False)
-            with placed(places):
-                sums.push(i, 1, self._get(graph, root))
+        with stage() as shown:
+            for i, part in enumerate(shown.each(parts)):
+                if tiles.is_large:
+                    release()
+                graph, _, root, places = self._graph(part, False)
+                with placed(places):
+                    sums.push(i, 1, self._get(graph, root))
         return sums.total()
 
     def hold(self) -> tuple:

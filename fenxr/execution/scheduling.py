@@ -25,6 +25,7 @@ from dask.system import CPU_COUNT
 from distributed import Future
 
 from fenxr.execution.threads import one_blas_thread
+from fenxr.progress.stages import stage
 
 
 @dataclass
@@ -101,8 +102,8 @@ def in_threads(graph: Any, keys: Any, workers: int | None = None) -> Any:
         return pool.submit(copy_context().run, run, *task)
 
     try:
-        # Left to itself Dask swaps its callbacks out and back, and overlapping calls lose them.
-        return get_async(submit, workers, graph, keys, callbacks=set(Callback.active))
+        with _counting_tasks() as callbacks:
+            return get_async(submit, workers, graph, keys, callbacks=callbacks)
     finally:
         over = True
         # Joining the threads would not do: Ctrl-C in `start` or `join` loses track of one.
@@ -123,7 +124,23 @@ def _in_processes(graph: Any, keys: Any) -> Any:
     if held.pool is None:
         context = dask.multiprocessing.get_context()
         held.pool = ProcessPoolExecutor(_count(None), context, _ignore_interrupts)
-    return dask.multiprocessing.get(graph, keys, pool=held.pool, callbacks=set(Callback.active))
+    with _counting_tasks() as callbacks:
+        return dask.multiprocessing.get(graph, keys, pool=held.pool, callbacks=callbacks)
+
+
+@contextmanager
+def _counting_tasks() -> Iterator[set[Any]]:
+    """Yield the caller's Dask callbacks, and one that shows how far a graph has got.
+
+    Left to itself Dask swaps its callbacks out and back, and overlapping calls lose them.
+    """
+    with stage() as shown:
+
+        def start(_: Any, state: dict[str, Any]) -> None:
+            shown.total = len(state["ready"]) + len(state["waiting"])
+
+        ours = None, start, None, lambda *_: shown.advance(), None
+        yield {*Callback.active, *([ours] if shown.display else [])}
 
 
 def _ignore_interrupts() -> None:

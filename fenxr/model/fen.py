@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -24,6 +25,7 @@ from fenxr.model.findings import Findings
 from fenxr.model.forecasting import Forecasts
 from fenxr.model.outages import outages_of
 from fenxr.model.totals import given_totals
+from fenxr.progress.stages import stage
 from fenxr.store import models
 from fenxr.store.commit import Writer, staged_file
 from fenxr.store.target import PathLike, Target
@@ -240,11 +242,12 @@ class FEN(Findings, Forecasts):
         from fenxr.report.page import render
 
         Target(path).check_file(overwrite)
-        openings = self.openings()
-        profiles = node_profiles(
-            self._fitted, self._layout, flows, self.impute, self._scores, openings
-        )
-        page = render(self._subject(), flows, openings, profiles, summary(self))
+        with stage("making the report"):
+            openings = self.openings()
+            profiles = node_profiles(
+                self._fitted, self._layout, flows, self.impute, self._scores, openings
+            )
+            page = render(self._subject(), flows, openings, profiles, summary(self))
         with staged_file(path, overwrite) as file:
             file.write(page.encode(errors="replace"))
 
@@ -263,8 +266,9 @@ class FEN(Findings, Forecasts):
         fit = self._fitted
         days = Days.of_scores(fit._replace(lazy=True), self._layout, fit.scores)
         overview = Overview(fit, self._layout, lambda: self._past)
+        anomalies = partial(self._anomalies, ways=("day", "node"))
         known = self._layout, fit.coverage, fit.activity
-        return Subject(self, *known, days.fitted, self._network, overview)
+        return Subject(self, *known, days.fitted, self._network, overview, anomalies)
 
     def _network(self) -> Network:
         fit, layout, openings = self._fitted, self._layout, self.openings()

@@ -18,11 +18,12 @@ from fenxr.labels.inputs import Absent, absent_edges, as_given
 from fenxr.labels.layout import Layout
 from fenxr.model.arguments import Rank, Smoothing, tolerance, wanted_ranks
 from fenxr.model.fen import FEN
-from fenxr.model.loop import Callback, Monitor, progress_bar
+from fenxr.model.loop import Callback, Monitor
 from fenxr.model.outages import Outages, warn_of_outages, with_outages
 from fenxr.model.stages import Stages
 from fenxr.model.warm_start import Init
 from fenxr.numerics.checks import whole_number
+from fenxr.progress.stages import paused, shown, stage
 from fenxr.store.checkpoint import Checkpoint, checkpointing, digest
 from fenxr.store.models import check_storable
 from fenxr.store.target import PathLike
@@ -50,7 +51,7 @@ def fit(
     max_iter: int = 500,
     tol: float | None = None,
     seed: int = 0,
-    progress: bool = False,
+    progress: bool | None = None,
     callback: Callback | None = None,
     checkpoint: PathLike | None = None,
 ) -> FEN:
@@ -94,8 +95,9 @@ def fit(
         edge patterns.
     seed : int
         The seed of all randomness.
-    progress : bool
-        Show progress on stderr.
+    progress : bool, optional
+        Whether to show the stage and the time left on stderr. By default they are shown in a
+        terminal or a notebook, once the fit has taken a second or two.
     callback : callable, optional
         Called after each iteration with a dict of ``iteration``, ``objective``, ``gradient_norm``
         and ``passes``. If it returns True, the fit stops there.
@@ -130,7 +132,8 @@ def fit(
     calendar = told.calendar(layout, layout.numbers, covariates, None)
     start = None if init is None else Init.of(init._fitted, init._layout, layout, wanted)
     edges = absent_edges(absent, layout)
-    layout = with_outages(flows, layout, outages, calendar.is_holiday)
+    with shown(progress):
+        layout = with_outages(flows, layout, outages, calendar.is_holiday)
     data = as_given(flows, layout)
     labels = "\n".join(str(x) for axis in (layout.days, layout.nodes, layout.times) for x in axis)
     settings = {
@@ -143,12 +146,19 @@ def fit(
         "data types": str(data.dtype),
         "absent": digest(edges),
     }
-    with checkpointing(checkpoint, settings) as store, progress_bar(progress) as bar, many_passes():
-        monitor = Monitor(data.meter, bar, store, callback, max_iter, tol)
+    with (
+        checkpointing(checkpoint, settings) as store,
+        shown(progress),
+        stage("checking the flows") as line,
+        many_passes(),
+    ):
+        monitor = Monitor(data.meter, line, store, callback, max_iter, tol)
         stages = Stages(data, layout, edges, wanted, seed, monitor)
         if outages is None:
-            warn_of_outages(stages.census, layout, calendar.is_holiday)
+            with paused():
+                warn_of_outages(stages.census, layout, calendar.is_holiday)
         fitted = stages.place_in_time(stages.fit(start)._replace(conditions=told.text), calendar)
+        monitor.done()
     if fitted.stop_reason == "max_iter":
         warnings.warn(
             f"The fit did not converge in max_iter={max_iter} iterations. Raise max_iter or tol, "
@@ -171,7 +181,7 @@ def select(
     absent: Absent = None,
     dims: Mapping[str, Hashable] | None = None,
     seed: int = 0,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """Run the search that `fit` makes, without the fit. The arguments are those of `fit`.
 
@@ -193,8 +203,8 @@ def select(
     wanted = wanted_ranks(layout, n_communities, n_basis, smoothing, n_patterns, plain, likelihood)
     seed = whole_number("seed", seed, 0)
     edges, data = absent_edges(absent, layout), as_given(flows, layout)
-    with progress_bar(progress) as bar, many_passes():
-        monitor = Monitor(data.meter, bar, Checkpoint(None, {}))
+    with shown(progress), stage("checking the flows") as line, many_passes():
+        monitor = Monitor(data.meter, line, Checkpoint(None, {}))
         return tables.search(
             cast(Search, Stages(data, layout, edges, wanted, seed, monitor).search().search)
         )

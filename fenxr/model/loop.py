@@ -1,20 +1,18 @@
-"""The outer loop of a fit: its history, progress bar, callback and checkpoint."""
+"""The outer loop of a fit: its history, progress, callback and checkpoint."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from threading import RLock
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from fenxr.execution.tiles import Meter
 from fenxr.families.fitted import History
 from fenxr.families.protocol import Solver
-from fenxr.numerics.iteration import stop_reason
+from fenxr.numerics.iteration import iterations_left, stop_reason
+from fenxr.progress.stages import Stage, paused
 from fenxr.store.checkpoint import Checkpoint
 
 Callback = Callable[[dict[str, float]], object]
@@ -23,22 +21,26 @@ Callback = Callable[[dict[str, float]], object]
 @dataclass
 class Monitor:
     meter: Meter
-    bar: tqdm
+    shown: Stage
     checkpoint: Checkpoint
     callback: Callback | None = None
     max_iter: int = 500
     tol: float | None = None
 
     def stage(self, name: str) -> None:
-        self.bar.set_description(name)
+        self.shown.begin(name)
 
-    def tick(self) -> None:
-        self.bar.set_postfix(passes=f"{self.meter.passes:.0f}", refresh=False)
-        self.bar.update()
+    def tick(self, step: str = "trial", earlier: int = 0) -> None:
+        self.shown.advance()
+        self.shown.note = f"{step} {earlier + self.shown.done:.0f}, {self.meter.passes:.0f} passes"
+
+    def done(self) -> None:
+        """Set the line that stays behind if progress was asked for."""
+        self.shown.name, self.shown.note = "done", f"{self.meter.passes:.0f} passes"
 
     def run(self, family: str, solver: Solver) -> tuple[Any, History, str]:
         """Iterate from the checkpoint, or else from the solver's start."""
-        self.stage("fitting")
+        self.stage("starting the fit")
         tol = solver.tolerance if self.tol is None else self.tol
         state = self.checkpoint.get("state", "state", family)
         history = self.checkpoint.get("history", History, family)
@@ -47,34 +49,35 @@ class Monitor:
         else:
             self.meter.passes = float(history.passes[-1])
             reason = stop_reason(state.progress, len(history.passes), self.max_iter, tol)
+        earlier, changes = len(history.passes), []
+        self.stage("fitting")  # The start says nothing of how long an iteration takes.
         while reason is None:
             state = solver.step(state)
             row = state.progress.objective, state.progress.gradient_norm, self.meter.passes
             history = History._make(map(np.append, history, row))
             self.checkpoint.put(family, state=state, history=history)
-            self.tick()
+            self.tick("iteration", earlier)
+            changes.append(state.progress.change)
+            self._project(changes, tol, self.max_iter - len(history.passes))
             record = {
                 "iteration": len(history.passes),
                 **dict(zip(History._fields, row, strict=True)),
             }
-            answer = self.callback and self.callback(record)
+            answer = self._call_back(record)
             asked_to_stop = answer is True or answer is np.True_
             reason = stop_reason(state.progress, len(history.passes), self.max_iter, tol)
             reason = reason or ("callback" if asked_to_stop else None)
+        self.stage("finishing the fit")
         return state, history, reason
 
+    def _project(self, changes: list[float], tol: float, most: int) -> None:
+        if self.shown.display:
+            left = iterations_left(changes, tol)
+            self.shown.hedge = "about" if left < most else "at most"
+            self.shown.total = len(changes) + min(left, most)
 
-class _Bar(tqdm):
-    """tqdm's own leaves a thread running, and its lock fixes how `multiprocessing` starts."""
-
-    monitor_interval = 0
-    _lock = RLock()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: _Bar.set_lock(RLock()))
-
-
-def progress_bar(shown: bool) -> tqdm:
-    form = "{desc}{n} steps [{elapsed}{postfix}]"
-    return _Bar(desc="reading: ", disable=not shown, bar_format=form)
+    def _call_back(self, record: dict[str, float]) -> object:
+        if self.callback is None:
+            return None
+        with paused():  # It may print.
+            return self.callback(record)

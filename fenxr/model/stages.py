@@ -69,7 +69,6 @@ class Stages:
         self._problem = Problem(self._data, census, layout.clock, *days, absent, wanted, seed)
         found = {"data gaps": digest(census.slots), "data values": digest(census.checksums)}
         monitor.checkpoint.require(found)
-        monitor.tick()
 
     @property
     def census(self) -> Census:
@@ -78,7 +77,7 @@ class Stages:
     def search(self) -> Choice:
         if (choice := self._monitor.checkpoint.choice()) is not None:
             return choice
-        self._monitor.stage("choosing")
+        self._monitor.stage("choosing the settings")
         whole, sample = self._problem, self._sample()
         bench: type[HeldOut | Thinned] = Thinned if self._sparse else HeldOut
         families, most = self._families, whole.wanted.n_communities or 0
@@ -185,10 +184,9 @@ class Stages:
 
     def _score(self, passes: Array, model: Model, frame: Frame) -> tuple[Scores, Array]:
         """Score the training days. The last iteration pays for the pass."""
-        self._monitor.stage("scoring")
+        self._monitor.stage("scoring the days")
         found = each(
             join_and_release, estimate(self._data, model, self._problem.kinds, frame=frame)
         )
         passes[-1] = self._monitor.meter.passes
-        self._monitor.tick()
         return found.scores, found.core

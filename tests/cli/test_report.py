@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 import fenxr
+from fenxr.cli.report import _named_after
 from fenxr.report import page
 
 
@@ -56,3 +57,31 @@ def test_the_demo_ends_with_a_report_under_a_free_name(shell, monkeypatch):
     assert "Wrote fenxr-report-2.html" in shell.ok("demo").stderr
     assert read("fenxr-report.html") == "mine"
     assert "These data are simulated" in read("fenxr-report-2.html")
+
+
+def test_records_alone_are_fitted_and_reported_under_their_own_name(shell, trips):
+    result = shell.ok("report trips.csv QUICK --tol 0.01 --freq 4h")
+    assert "2 communities" in result.stderr
+    assert "[00:" not in result.stderr
+    assert sorted(path.name for path in Path().iterdir()) == ["trips-report.html", "trips.csv"]
+    assert "Not looked for" not in read("trips-report.html")
+    assert "--overwrite" in shell.error("report trips.csv")
+
+
+def test_a_saved_model_is_refused_the_flags_of_a_fit(shell, saved):
+    assert "--holidays says how to fit" in shell.error("report model.zarr --holidays US")
+    assert "--seed says how to fit" in shell.error("report model.zarr flows.zarr --seed 0")
+
+
+@pytest.mark.parametrize(
+    ("paths", "stem"),
+    [
+        (["data/2024.03 trips.csv.gz"], "2024.03 trips"),
+        (["model.zarr/"], "model"),
+        (["https://example.org/a/trips.csv?key=secret"], "trips"),
+        (["trips/*.csv"], "fenxr"),
+        (["a.csv", "b.csv"], "fenxr"),
+    ],
+)
+def test_a_report_is_named_after_its_only_input(paths, stem):
+    assert _named_after(paths) == f"{stem}-report.html"

@@ -68,7 +68,7 @@ def test_the_callback_can_stop_the_fit(truth):
     assert (model.stop_reason, model.history.iteration.size) == ("callback", 2)
 
 
-def test_progress_is_shown_only_when_asked_for(capsys):
+def test_in_a_pipe_progress_is_shown_only_when_asked_for(capsys):
     fit(planted())
     assert capsys.readouterr() == ("", "")
     fit(planted(), progress=True)
