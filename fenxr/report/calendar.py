@@ -15,7 +15,8 @@ from fenxr.report import words
 
 # A day's colour deepens at these departures from what was expected.
 _STEPS = (0.05, 0.15, 0.3)
-_SIGNS = {"holiday": "★", "odd": "◆", "outage": "✖"}
+# A small cell shows only the last of its signs.
+_SIGNS = {"odd": "◆", "holiday": "★", "outage": "✖"}
 
 
 class Day(NamedTuple):
@@ -102,6 +103,6 @@ def _months(days: dict[pd.Timestamp, Day]) -> tuple[Month, ...]:
     months = []
     for first in dict.fromkeys(date.replace(day=1) for date in days):
         dates = pd.date_range(first, periods=first.days_in_month)
-        cells = [(0, None)] * first.dayofweek + [(date.day, days.get(date)) for date in dates]
+        cells = [(0, None)] * first.weekday() + [(date.day, days.get(date)) for date in dates]
         months.append(Month(f"{first:%B %Y}", cells))
     return tuple(months)
