@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import uuid
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from dask.optimization import cull
 from dask.task_spec import List, Task, TaskRef
@@ -16,13 +16,11 @@ from fenxr.execution.scheduling import once, release_afterwards
 from fenxr.execution.shelves import Remote, Shelves, depth_after, node_of
 from fenxr.execution.sums import Sums, joined
 from fenxr.execution.tasks import Blank, Call, is_daily, sum_tile
+from fenxr.execution.tiled import Tiled
 from fenxr.execution.tiling import rounds, runs, shares
 from fenxr.numerics.held import Held
 from fenxr.numerics.passes import Slab, Span
 from fenxr.progress.stages import stage
-
-if TYPE_CHECKING:
-    from fenxr.execution.tiles import Tiles
 
 # A solver's sums are small, so a task can join many. Others may be as large as several days.
 _SMALL_SUMS = 16
@@ -34,7 +32,7 @@ class Pass:
     """One pass of some calls over tiles. `here` says that its tasks run in this process."""
 
     def __init__(
-        self, tiles: Tiles, calls: list[Call], name: str, get: Callable[..., Any], here: bool
+        self, tiles: Tiled, calls: list[Call], name: str, get: Callable[..., Any], here: bool
     ) -> None:
         self._tiles, self._calls, self._name = tiles, calls, name
         self._get, self._here = get, here

@@ -5,56 +5,32 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any, cast
 
 import dask
 import dask.array as da
 import numpy as np
-from dask.task_spec import TaskRef
 from distributed import Client, futures_of
 
 from fenxr.execution.abreast import stop_if_unwanted
-from fenxr.execution.cluster import Post, seats
+from fenxr.execution.cluster import seats
 from fenxr.execution.graphs import Pass
 from fenxr.execution.reading import Source
-from fenxr.execution.recipes import Recipes
 from fenxr.execution.scheduling import active_scheduler, in_threads, release_afterwards
 from fenxr.execution.shelves import Shelves
-from fenxr.execution.tasks import Blank, Call, sum_tile, working_dtype
+from fenxr.execution.tasks import Blank, Call, sum_tile
+from fenxr.execution.tiled import Tiled
 from fenxr.execution.tiling import CACHE_BYTES, finer_days, has_full_tiles, runs, tile_shape
 from fenxr.numerics.passes import Array, Pieces, Span, T, add
 
 Graph = dict[Any, Any]
 
 
-@dataclass
-class Meter:
-    """How many times the whole of the input has been read."""
-
-    passes: float = 0.0
-
-
 @dataclass(frozen=True)
-class Tiles:
+class Tiles(Tiled):
     """A (day, origin, destination, time) array that is read in passes. See `Data`."""
-
-    array: Array | da.Array
-    spans: list[Span]
-    #: For a Dask array, the tasks that read it, and each span's key among them.
-    reads: Graph
-    keys: list[Any]
-    source: Source | None = None
-    meter: Meter = field(default_factory=Meter)
-    #: What one pass adds to the meter.
-    cost: float = 1.0
-    steps: tuple[Call, ...] = ()
-    #: For `days`: whether the arrays that they work on are on a cluster, or may go to a file.
-    afar: bool = False
-    may_spill: bool = False
-    #: Where copies with the same reads keep what has been worked out about those.
-    notes: dict[int, Recipes] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -86,28 +62,6 @@ class Tiles:
     def blank(cls, shape: tuple[int, ...], dtype: np.dtype, *, whole_days: bool = False) -> Tiles:
         """Return tiles without values, for kernels that make their own."""
         return cls.of(cast(Array, Blank(shape, dtype)), whole_days=whole_days)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return (self._days.stop - self._days.start, *self.array.shape[1:])
-
-    @property
-    def dtype(self) -> np.dtype:
-        return working_dtype(self.array.dtype)
-
-    @property
-    def whole_days(self) -> bool:
-        return self.spans[0].rows.stop == self.array.shape[1]
-
-    @property
-    def lazy(self) -> bool:
-        return bool(self.keys)
-
-    @property
-    def recipes(self) -> Recipes:
-        if id(self.reads) not in self.notes:
-            self.notes.setdefault(id(self.reads), Recipes(self.reads, self.keys))
-        return self.notes[id(self.reads)]
 
     def total(self, kernel: Callable[..., T], *args: Any) -> T:
         return self._run(Call(kernel, args))
@@ -182,22 +136,6 @@ class Tiles:
             sample = Tiles.of(self._persist(sample.array))
             cost, self.meter.passes = 0.0, self.meter.passes + cost
         return replace(sample, meter=self.meter, cost=cost, steps=self.steps)
-
-    def operands(self, graph: Graph, calls: list[Call], token: str, post: Post) -> Iterator[tuple]:
-        """Yield each tile's (values, span, shared calls), adding what they refer to to `graph`."""
-        for i, span in enumerate(self.spans):
-            shared = (f"parameters-{token}", span.rows.start)
-            if shared not in graph:
-                graph[shared] = post([call.shared_part(span) for call in calls], shared)
-            yield TaskRef(self.keys[i]) if self.lazy else self.array[span], span, TaskRef(shared)
-
-    @property
-    def _days(self) -> slice:
-        return slice(self.spans[0].days.start, self.spans[-1].days.stop)
-
-    @property
-    def is_large(self) -> bool:
-        return self.lazy and self.array.nbytes > CACHE_BYTES
 
     def _on(self, day: slice) -> Tiles:
         """Return one split day for many passes. If it fits the cache, it is read only once."""

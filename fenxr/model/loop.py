@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fenxr.execution.tiles import Meter
+from fenxr.execution.tiled import Meter
 from fenxr.families.fitted import History
 from fenxr.families.protocol import Solver
 from fenxr.numerics.iteration import iterations_left, stop_reason

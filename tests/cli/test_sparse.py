@@ -27,6 +27,7 @@ def test_info_says_the_same_of_sparse_flows(shell, trips, flags):
     trips.assign(n=trips.index % 5).to_csv("trips.csv", index=False)
     shell.ok(f"ingest trips.csv {flags} --sparse --out s.zarr")
     expected = shell.json(f"info trips.csv {flags} --dense")
+    assert len(expected.pop("first_rows")) == 5
     assert shell.json("info s.zarr") == expected | {"kind": "zarr"}
 
 

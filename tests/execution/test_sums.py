@@ -62,7 +62,7 @@ def test_cores_in_a_file_give_the_same_fit(small_tiles, monkeypatch, tmp_path, r
     flows, made, start = planted(days=20), [], shelves.Spilled.__init__
     expected = fit(flows, tol=1e-2)
     monkeypatch.setattr(shelves, "_SPILL_BYTES", 0)
-    monkeypatch.setattr("fenxr.execution.tiles.CACHE_BYTES", 0)
+    monkeypatch.setattr("fenxr.execution.tiled.CACHE_BYTES", 0)
     monkeypatch.setattr(shelves.Spilled, "__init__", lambda *a: made.append(start(*a)))
     options = {"tol": 1e-2, "checkpoint": tmp_path / "fit.npz" if resumed else None}
     if resumed:

@@ -1,3 +1,6 @@
+import datetime
+
+import pandas as pd
 import pytest
 
 from fenxr import from_records
@@ -61,3 +64,11 @@ def test_single_trips_may_have_unknown_numbers(load):
         load("Elm,Oak,2024-03-04 08:11,3", "Oak,Elm,2024-03-04 08:00,2", header=header).sum() == 2
     )
     assert load(*["Elm,Oak,2024-03-04 08:15,3"] * 5, header="from,to,time,xyz").sum() == 5
+
+
+def test_a_duration_beside_a_date_is_the_time_of_day(tmp_path):
+    row = {"day": [datetime.date(2024, 3, 4)], "origin": "a", "destination": "b", "flows": 2}
+    pd.DataFrame(row | {"time": pd.to_timedelta(["8h"]).as_unit("ns")}).to_parquet(
+        tmp_path / "a"
+    )
+    assert from_records(tmp_path / "a").sel(day="2024-03-04", time="8h").sum() == 2

@@ -123,6 +123,8 @@ def _cells(frame: pd.DataFrame, first: int, row: int) -> list[str]:
 
 def _texts(column: pa.ChunkedArray) -> list[str]:
     """Return the start of each cell. A kind that has no text, such as bytes, gives blanks."""
+    if pa.types.is_duration(column.type):
+        return list(map(as_text, column.to_pylist()))
     try:
         cells = pc.utf8_slice_codeunits(column.cast(pa.string()), 0, bounds.CELL_BYTES)
     except pa.ArrowException:
