@@ -29,11 +29,11 @@ class Stage:
         self.inner: list[Stage] = []
         self.begin(name, total)
 
-    def begin(self, name: str, total: float = 0) -> None:
+    def begin(self, name: str, total: float = 0, hedge: str = "") -> None:
         """Go on to another piece of work. A `total` of 0 is unknown."""
         self.name, self.total, self.done, self.note = name, total, 0.0, ""
         #: Whether the total is a guess ("about") or a bound ("at most"), and not a count.
-        self.hedge = ""
+        self.hedge = hedge
         self._began = self._counted = time.monotonic()
         if name and self.display:
             self.display.announce(name)
@@ -70,7 +70,8 @@ class Stage:
     def _slow_inner(self) -> Stage | None:
         """Of several that run side by side, the oldest is followed."""
         for stage in self.inner[:1]:
-            if stage.name or time.monotonic() - stage._began >= _SETTLED:
+            has_news = stage.done or any(graph.done for graph in stage.inner[:1])
+            if stage.name or (has_news and time.monotonic() - stage._began >= _SETTLED):
                 return stage
         return None
 

@@ -47,8 +47,9 @@ def search_counts(bench: Bench) -> Trial:
     days, nodes, _, slots = train.shape
     rank = min(_COMPONENTS, nodes**2, days * slots)
     state, a = learner.start(rank), Strengths()
-    current().hedge = "about"  # Rounds differ in length.
-    for round_, sweeps in enumerate(current().each(_SWEEPS), 1):
+    # The judging at the end takes about as long as a round.
+    (shown := current()).begin(shown.name, len(_SWEEPS) + 1, "about")
+    for round_, sweeps in enumerate(_SWEEPS, 1):
         for _ in range(sweeps):
             state = learner.step(state, a)
         found = learner.sweep(state)
@@ -58,6 +59,7 @@ def search_counts(bench: Bench) -> Trial:
                 return likelihood(expected(learner.update(state, found, tried), found), held.values)
 
             a = _tuned(a, [name for name in a._fields if name not in _LAST], fit, held)
+        shown.advance()
 
     def judge(state: Learning, found: Sweep, a: Strengths, totals: Array | None) -> Trial:
         counted = count_slots(train, state.shares, state.days)
