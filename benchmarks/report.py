@@ -16,9 +16,7 @@ from benchmarks.stores import in_fresh_process
 
 def bengaluru(scale: float) -> xr.DataArray:
     if not os.environ.get("FENXR_DATA_DIR"):
-        raise click.ClickException(
-            "Set FENXR_DATA_DIR to a folder with stationpair-hourly.parquet."
-        )
+        raise click.ClickException("Set FENXR_DATA_DIR to the folder of the real data.")
     return fenxr.datasets.bengaluru().compute()
 
 
@@ -51,9 +49,7 @@ def main(names: tuple[str, ...], scale: float) -> None:
         return name, *(f"{x:.1f}" for x in (fit, report, size)), f"{peak:,.0f}"
 
     titles = ["network", "fit CPU s", "report CPU s", "report MB", "peak MB"]
-    print_table(
-        "A default fit, then its report with the flows.", titles, map(row, names or NETWORKS)
-    )
+    print_table("A default fit, then its report.", titles, map(row, names or NETWORKS))
     print_machine()
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from fenxr.families.fitted import Fitted
 from fenxr.families.protocol import Model, Scores
 from fenxr.findings import tallies
-from fenxr.findings.blame import lost_trips, traffic_of
+from fenxr.findings.blame import lost_trips, slots_pooled, traffic_of
 from fenxr.findings.fitted_flows import mean_totals, rendered
 from fenxr.findings.tallies import Sums
 from fenxr.findings.usual import Usual, Yardstick
@@ -55,9 +55,9 @@ class Worst:
 
 
 def find_anomalies(
-    yardstick: Yardstick, data: Data, calendar: Calendar, by: By, limit: int
-) -> Array:
-    """Return `Worst.rows` of `data`, whose days have this `calendar`.
+    yardstick: Yardstick, data: Data, calendar: Calendar, ways: tuple[By, ...], limit: int
+) -> list[Array]:
+    """Return `Worst.rows` of `data`, whose days have this `calendar`, in some `ways` at once.
 
     Its blocks are `Cells` if the model is sparse.
     """
@@ -66,7 +66,7 @@ def find_anomalies(
     entries = 4 * math.prod(data.shape[2:]) if model.sparse else model.absent.size
     count = min(max(2**24 // entries, 3), _MOST_DAYS, len(days))
     sample = np.sort(np.random.default_rng(0).choice(days, count, replace=False))
-    args = model, by, _watched(fitted, limit) if model.sparse and by == "edge" else None
+    args = model, ways, _watched(fitted, limit) if model.sparse and "edge" in ways else None
     sampled = yardstick.usual(cast(Calendar, fitted.calendar).take(sample))
     typical = np.ma.median(np.ma.masked_invalid(sampled.doubt), axis=0).filled(np.nan)
 
@@ -75,19 +75,23 @@ def find_anomalies(
 
     own = per_day(fitted.scores_on(sample))
     departures = rendered(fitted, sample).by_day(_departures, relative(sampled), *args, own)
-    variation = [_variation(part.join()) for part in departures]
+    variations = [[_variation(part.join()) for part in parts] for parts in departures]
     usual = relative(yardstick.usual(calendar))
     # Flows of either sign have no outages.
     if not yardstick.past.rhythm.unit:
-        return data.by_day(_worst, usual, *args, variation, limit).rows
-    worst, traffic = data.by_day(_with_traffic, usual, *args, variation, limit)
-    lost = lost_trips(fitted, each(Pieces.join, traffic), calendar)
-    worst.rows[_in_outage(worst.rows, lost, by), -1] = REASONS.index("outage")
-    return worst.rows
+        return [worst.rows for worst in data.by_day(_worst, usual, *args, variations, limit)]
+    pool = slots_pooled(data.shape)
+    found, traffics = data.by_day(_with_traffic, pool, usual, *args, variations, limit)
+    lost = lost_trips(fitted, [each(Pieces.join, traffic) for traffic in traffics], calendar)
+    for worst, by in zip(found, ways, strict=True):
+        worst.rows[_in_outage(worst.rows, lost, by), -1] = REASONS.index("outage")
+    return [worst.rows for worst in found]
 
 
-def _with_traffic(run: Data, days: slice, usual: Usual, model: Model, *args: Any) -> tuple:
-    return _worst(run, days, usual, model, *args), traffic_of(run, days, model.sparse)
+def _with_traffic(
+    run: Data, days: slice, pool: int, usual: Usual, model: Model, *args: Any
+) -> tuple:
+    return _worst(run, days, usual, model, *args), traffic_of(run, days, model.sparse, pool)
 
 
 def _in_outage(rows: Array, lost: Array, by: By) -> Array:
@@ -129,13 +133,13 @@ def _variation(departures: Array) -> tuple[Array, float]:
 
 
 def _views(
-    run: Data, usual: Usual, model: Model, by: By, watched: Array | None, own: Scores = None
-) -> tuple[list[Sums], Array | None]:
-    """Return the sums of each day, node or edge, then of each way of dividing it; and the keys."""
+    run: Data, usual: Usual, model: Model, ways: tuple[By, ...], watched: Array | None, own: Scores
+) -> list[tuple[list[Sums], Array | None]]:
+    """For each way: the sums of each day, node or edge, then of each division of it; the keys."""
     if model.sparse:
         tally = run.total(tallies.of_cells, model, usual, watched, own)
     else:
-        tally = run.total(tallies.of_block, per_row(model), usual, by == "edge")
+        tally = run.total(tallies.of_block, per_row(model), usual, "edge" in ways)
     nodes = tally.nodes.total()
     # Parts of a day are judged given how busy most nodes were. The day itself is not.
     factor = _level(nodes, model)
@@ -146,11 +150,14 @@ def _views(
             sums = sums._replace(noise=_daily(sums.noise, np.maximum(factor, 1)))
         return sums
 
-    if by == "edge":
-        return [scaled(each(Pieces.join, tally.edges))], tally.keys
-    if by == "node":
-        return [scaled(nodes), scaled(tally.nodes)], None
-    return [tally.slots.total(), scaled(tally.slots), scaled(nodes)], None
+    def views(by: By) -> tuple[list[Sums], Array | None]:
+        if by == "edge":
+            return [scaled(each(Pieces.join, tally.edges))], tally.keys
+        if by == "node":
+            return [scaled(nodes), scaled(tally.nodes)], None
+        return [tally.slots.total(), scaled(tally.slots), scaled(nodes)], None
+
+    return [views(by) for by in ways]
 
 
 def _doubts(usual: Usual, by: By) -> list[Array]:
@@ -178,14 +185,21 @@ def _level(nodes: Sums, model: Model) -> Array:
 
 
 def _departures(
-    run: Data, days: slice, usual: Usual, model: Model, by: By, watched: Array | None, own: Scores
+    run: Data,
+    days: slice,
+    usual: Usual,
+    model: Model,
+    ways: tuple[By, ...],
+    watched: Array | None,
+    own: Scores,
 ) -> tuple:
     def relative(sums: Sums, doubt: Array) -> Pieces:
         # Where noise outweighs the flow, a ratio says little of how the flow varies.
         size = np.where(sums.size**2 > sums.noise, sums.size, np.nan)
         return Pieces.at(days, ((sums.observed - sums.expected) / _daily(size, doubt)).astype("f4"))
 
-    return tuple(map(relative, _views(run, usual, model, by, watched, own)[0], _doubts(usual, by)))
+    found = zip(_views(run, usual, model, ways, watched, own), ways, strict=True)
+    return tuple(tuple(map(relative, views, _doubts(usual, by))) for (views, _), by in found)
 
 
 def _worst(
@@ -193,12 +207,25 @@ def _worst(
     days: slice,
     usual: Usual,
     model: Model,
-    by: By,
+    ways: tuple[By, ...],
     watched: Array | None,
+    variations: list[list[tuple[Array, float]]],
+    limit: int,
+) -> tuple[Worst, ...]:
+    found = zip(_views(run, usual, model, ways, watched, None), ways, variations, strict=True)
+    return tuple(_ranked(*views, days, usual, model, by, own, limit) for views, by, own in found)
+
+
+def _ranked(
+    views: list[Sums],
+    keys: Array | None,
+    days: slice,
+    usual: Usual,
+    model: Model,
+    by: By,
     variation: list[tuple[Array, float]],
     limit: int,
 ) -> Worst:
-    views, keys = _views(run, usual, model, by, watched)
     spreads = [own for own, _ in variation]
     if keys is not None:
         own, pooled = variation[0]
@@ -208,7 +235,7 @@ def _worst(
         for sums, spread, doubt in zip(views, spreads, _doubts(usual, by), strict=False)
     )
     candidates = [whole, *map(_highest, parts)]
-    scores = np.array(candidates).reshape(len(candidates), run.shape[0], -1)
+    scores = np.array(candidates).reshape(len(candidates), len(whole), -1)
     observed, expected, _, noise = (values.reshape(scores.shape[1:]) for values in views[0])
     at, score = np.nonzero(noise > 0), scores.max(axis=0)
     units = at[1] if keys is None else keys[at]

@@ -15,23 +15,38 @@ from fenxr.outages.traffic import Traffic, count_traffic
 
 # Fewer days than this cannot tell by themselves what a slot should have had.
 _ENOUGH_DAYS = 14
+# The search takes seconds for so many (day, node, time), and minutes for a large city's year.
+_MOST_CELLS = 2**22
 
 
-def traffic_of(run: Data, days: slice, sparse: bool) -> Traffic:
-    traffic = count_traffic(run if sparse else run.derive(_as_counts))
-    return each(lambda values: Pieces.at(days, values), traffic)
+def slots_pooled(shape: tuple[int, ...]) -> int:
+    """Return how many time slots of a node are judged as one, in flows of this shape."""
+    days, nodes, _, slots = shape
+    return 1 if days < _ENOUGH_DAYS else -(-slots // max(_MOST_CELLS // (days * nodes), 1))
 
 
-def lost_trips(fitted: Fitted, traffic: Traffic, calendar: Calendar) -> Array:
+def traffic_of(run: Data, days: slice, sparse: bool, pool: int) -> tuple[Traffic, ...]:
+    """Return the nodes' traffic, and where its slots are pooled, the network's in all of them."""
+    found = [traffic := count_traffic(run if sparse else run.derive(_as_counts))]
+    if pool > 1:
+        starts = np.arange(0, run.shape[3], pool)
+        found = [
+            each(lambda values: np.add.reduceat(values, starts, axis=2), traffic),
+            each(lambda values: values.sum(axis=1, keepdims=True), traffic),
+        ]
+    return tuple(each(lambda values: Pieces.at(days, values), part) for part in found)
+
+
+def lost_trips(fitted: Fitted, traffics: list[Traffic], calendar: Calendar) -> Array:
     """Return each (day, node)'s trips in outages. The last node is the whole network."""
-    count, nodes, slots, _ = traffic.trips.shape
-    lost, moments = (
-        np.zeros((count, nodes + 1)),
-        calendar.numbers[:, None] * slots + np.arange(slots),
-    )
-    for outage in outages_in(fitted, traffic, calendar):
-        inside = (moments >= moments[outage.first]) & (moments <= moments[outage.last])
-        lost[:, outage.node] += outage.expected * inside.sum(axis=1) / inside.sum()
+    lost = np.zeros((len(calendar.numbers), traffics[0].trips.shape[1] + 1))
+    for traffic in traffics:
+        slots = traffic.trips.shape[2]
+        moments = calendar.numbers[:, None] * slots + np.arange(slots)
+        for outage in outages_in(fitted, traffic, calendar):
+            if traffic is traffics[-1 if outage.node < 0 else 0]:
+                inside = (moments >= moments[outage.first]) & (moments <= moments[outage.last])
+                lost[:, outage.node] += outage.expected * inside.sum(axis=1) / inside.sum()
     return lost
 
 

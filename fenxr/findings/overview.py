@@ -105,7 +105,7 @@ class Overview:
             found = blend.levels * (blend.weights @ (totals / past.sketches.levels)[window])
             recent = (ahead <= 0) & (ahead > -_AVERAGED)
             for day, forecast in zip(days, found, strict=True):
-                same = recent & (calendar.kinds == calendar.kinds[day])
+                same = recent & ((numbers - numbers[day]) % WEEK == 0)
                 average = totals[same if same.any() else recent].mean()
                 rows.append((numbers[start - 1], numbers[day], totals[day], forecast, average))
         return pd.DataFrame(rows, columns=["after", "day", "total", "model", "average"])

@@ -52,7 +52,10 @@ def node_profiles(
     weights = np.stack(list(parts.values()), axis=1)[..., None] & is_open[:, None]
     if model.sparse:
         present = _present(own if flows is not None else None, data.shape)
-        scores = fitted.scores_on(at) if flows is None else score(flows)
+        # Scores take several sweeps of each day, and of flows they only fill the gaps.
+        scores = fitted.scores_on(at) if flows is None else None
+        if flows is not None and data.total(_count_gaps):
+            scores = score(flows)
         args = per_day(weights), model, per_day(scores), present, flows is None
         sums, exists = data.by_day(_sparse_sums, *args), ~model.absent
         partners = exists[:, present[1].any(axis=1)].sum(1), exists[present[0].any(axis=1)].sum(0)
@@ -95,6 +98,11 @@ def _present(own: Layout | None, shape: tuple[int, ...]) -> Array:
     return present
 
 
+def _count_gaps(cells: Cells, span: Span) -> int:
+    whole = cells.sending.all() and cells.receiving.all() and not np.isnan(cells.values).any()
+    return int(not whole)
+
+
 def _sparse_sums(
     run: Data, days: slice, weights: Array, model: Model, scores: Scores, present: Array, fit: bool
 ) -> Array:
@@ -105,7 +113,7 @@ def _sparse_sums(
         if fit:
             return model.margins(whole, scores)[0]
         trips = listed_margins(cells, cells.values)
-        if cells.sending.all() and cells.receiving.all() and not np.isnan(cells.values).any():
+        if not _count_gaps(cells, span):
             return trips
         gaps = model.margins(whole, scores)[0] - observed_margins(model, cells, scores)[0]
         return trips + gaps.clip(min=0)

@@ -268,12 +268,11 @@ class FEN(Findings, Forecasts):
         overview = Overview(fit, self._layout, lambda: self._past)
         anomalies = partial(self._anomalies, ways=("day", "node"))
         known = self._layout, fit.coverage, fit.activity
-        return Subject(self, *known, days.fitted, self._network, overview, anomalies)
 
-    def _network(self) -> Network:
-        fit, layout, openings = self._fitted, self._layout, self.openings()
-        profiles = node_profiles(fit, layout, None, self.impute, self._scores, openings)
-        return find_network(fit, layout, profiles, openings)
+        def network() -> Network:
+            return find_network(fit, self._layout, self.openings(), overview.adds_up)
+
+        return Subject(self, *known, days.fitted, network, overview, anomalies)
 
     @property
     def _title(self) -> str:
@@ -285,9 +284,7 @@ class FEN(Findings, Forecasts):
     def _repr_html_(self) -> str:
         cell = "<tr><th style='text-align:left'>{}</th><td style='text-align:left'>{}</td></tr>"
         rows = "".join(cell.format(*map(html.escape, row)) for row in summary(self).items())
-        factors = xr.Dataset({"membership": self.membership, "curves": self.curves})
-        details = f"<details><summary>Factors</summary>{factors._repr_html_()}</details>"
-        return f"<div><b>{html.escape(self._title)}</b><table>{rows}</table>{details}</div>"
+        return f"<div><b>{html.escape(self._title)}</b><table>{rows}</table></div>"
 
 
 def save_held(model: FEN, writer: Writer) -> None:

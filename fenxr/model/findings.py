@@ -176,7 +176,18 @@ class Findings:
         """
         if by not in ("day", "node", "edge"):
             raise ValueError(f"by must be 'day', 'node' or 'edge', not {by!r}.")
-        limit, fit = whole_number("limit", limit, 1), self._in_time
+        limit = whole_number("limit", limit, 1)
+        return self._anomalies(flows, (by,), limit, only_unexplained, covariates)[0]
+
+    def _anomalies(
+        self,
+        flows: xr.DataArray,
+        ways: tuple[By, ...],
+        limit: int = 10_000,
+        only_unexplained: bool = False,
+        covariates: Covariates = None,
+    ) -> list[pd.DataFrame]:
+        fit = self._in_time
         yardstick, told = (
             Yardstick.of(fit, bool(only_unexplained)),
             Conditions.parse(fit.conditions),
@@ -187,28 +198,9 @@ class Findings:
         with many_passes():
             if days.past is not None:
                 yardstick = yardstick.hearing(data, calendar)
-            rows = find_anomalies(yardstick, data, calendar, by, limit)
-        score, day, unit, observed, expected, reason = rows.T
-        origin, destination = np.divmod(unit.astype(int), len(layout.nodes))
-        columns: dict[str, dict[Hashable, Array]] = {
-            "day": {},
-            "node": {"node": destination},
-            "edge": {layout.names["origin"]: origin, layout.names["destination"]: destination},
-        }
-        table = pd.DataFrame(
-            {
-                **{name: layout.nodes[at] for name, at in columns[by].items()},
-                layout.names["day"]: layout.days[day.astype(int)],
-                "observed": observed,
-                "expected": expected,
-                "score": score,
-                "reason": np.array(REASONS)[reason.astype(int)],
-            }
-        )
-        if told.country or told.dates:
-            names = told.names(calendar.numbers) if is_dated(layout.days) else {}
-            table["holiday"] = [names.get(x) for x in calendar.numbers[day.astype(int)]]
-        return table
+            found = find_anomalies(yardstick, data, calendar, ways, limit)
+        pairs = zip(found, ways, strict=True)
+        return [_anomaly_table(rows, by, layout, told, calendar) for rows, by in pairs]
 
     def openings(self) -> pd.DataFrame:
         """Return the nodes that open or close for good during the training days.
@@ -304,6 +296,32 @@ class Findings:
 
     def _by_node(self, values: Array, name: str) -> xr.DataArray:
         return xr.DataArray(values, self._layout.node_coords(), "node", name)
+
+
+def _anomaly_table(
+    rows: Array, by: By, layout: Layout, told: Conditions, calendar: Calendar
+) -> pd.DataFrame:
+    score, day, unit, observed, expected, reason = rows.T
+    origin, destination = np.divmod(unit.astype(int), len(layout.nodes))
+    columns: dict[str, dict[Hashable, Array]] = {
+        "day": {},
+        "node": {"node": destination},
+        "edge": {layout.names["origin"]: origin, layout.names["destination"]: destination},
+    }
+    table = pd.DataFrame(
+        {
+            **{name: layout.nodes[at] for name, at in columns[by].items()},
+            layout.names["day"]: layout.days[day.astype(int)],
+            "observed": observed,
+            "expected": expected,
+            "score": score,
+            "reason": np.array(REASONS)[reason.astype(int)],
+        }
+    )
+    if told.country or told.dates:
+        names = told.names(calendar.numbers) if is_dated(layout.days) else {}
+        table["holiday"] = [names.get(x) for x in calendar.numbers[day.astype(int)]]
+    return table
 
 
 def _with_covariates(days: Days, covariates: Covariates, needed: bool) -> Calendar:

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from fenxr.labels.layout import Layout
 from fenxr.numerics.passes import Array
 from fenxr.plot import canvas, scales
-from fenxr.plot.text import distinct
+from fenxr.plot.text import distinct, literal
 
 # A page shows no more rows than this at a few pixels each, and names no more than that.
 _MOST_ROWS, _MOST_NAMES = 150, 30
@@ -68,10 +68,12 @@ def draw(edges: Array, groups: pd.DataFrame, layout: Layout, sums: bool, ax: Axe
     ax.tick_params(length=0, pad=10)
     named = len(edges) <= _MOST_NAMES and canvas.is_wide(ax)
     if named:
-        canvas.name_rows(ax, distinct(groups.index[first], 22))
+        names = distinct(groups.index[first], 22)
+        canvas.name_rows(ax, names)
+        ax.set_xticks(range(len(names)), names, fontsize=7.5, rotation=90, **literal(*names))
     else:
         ax.set_yticks(middles, numbers)
-    canvas.label(ax, x="to, by group", y="from" if named else "from, by group")
+    canvas.label(ax, "", *(end + ", by group" * (not named) for end in ("to", "from")))
     what = scales.quantity(layout) + (" a day, for each pair" if sums else ", mean")
     canvas.colour_bar(ax, image, what, format=canvas.in_full())
     return ax

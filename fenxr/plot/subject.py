@@ -54,3 +54,5 @@ class Subject(NamedTuple):
     fitted: Callable[[], xr.DataArray]  # the training days' expected flows, lazily
     network: Callable[[], Network]  # their mean day, for a map
     overview: Overview
+    #: `anomalies` of some flows, by day and by node, in the time that one of them takes.
+    anomalies: Callable[[xr.DataArray], list[pd.DataFrame]]

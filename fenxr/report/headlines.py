@@ -14,7 +14,7 @@ import pandas as pd
 
 from fenxr.findings.overview import WEEK
 from fenxr.findings.profiles import Profiles
-from fenxr.labels.axes import is_dated
+from fenxr.labels.axes import is_dated, weekdays
 from fenxr.plot import scales
 from fenxr.plot.subject import Subject
 from fenxr.report import words
@@ -49,26 +49,32 @@ def headlines(
         *_holidays(subject, days),
         *_changes(subject, openings),
         *_trend(subject),
-        *_busiest(subject),
+        *(_busiest if subject.overview.adds_up else _extremes)(subject),
     ]
     rivals.sort(key=lambda rival: -rival.weight)
-    return [_size(subject, profiles), *rivals[: _MOST - 1 - len(last)], *last]
+    return [_size(subject, profiles, days), *rivals[: _MOST - 1 - len(last)], *last]
 
 
-def _size(subject: Subject, profiles: Profiles) -> Headline:
+def _size(subject: Subject, profiles: Profiles, days: pd.DataFrame) -> Headline:
     overview, layout = subject.overview, subject.layout
-    seen, weekend = overview.shares > 0, layout.kinds >= 5
-    split = (seen & weekend).any() and (seen & ~weekend).any()
-    usual = overview.days[seen & ~weekend if split else seen].mean()
+    values, weights, weekend = overview.days, 1.0 * (overview.shares > 0), layout.kinds >= 5
+    detail = "" if overview.adds_up else "That is the model's mean over all pairs and times. "
+    if not overview.adds_up and len(seen := days[days["expected"].notna()]):
+        # Where nothing was read, the model's values may be of trips that never run.
+        values, weights = seen["total"].to_numpy(), seen["share"].to_numpy()
+        weekend, detail = weekdays(pd.Index(seen["day"])) >= 5, "That is of what was observed. "
+    split = weights[weekend].any() and weights[~weekend].any()
+    usual = np.average(values, weights=weights * (~weekend if split else 1))
     if overview.adds_up:
-        when = "on a weekday" if split else "a day" if seen.sum() > 1 else "in the day"
+        when = "on a weekday" if split else "a day" if weights.sum() > 1 else "in the day"
         text = f"The network carries about {words.roughly(usual, layout)} {when}"
     else:
-        text = f"The mean is {words.amount(usual, layout)}{' on weekdays' * bool(split)}"
+        units = layout.coords.attrs.get("units")
+        text = f"The mean value{f' ({units})' * bool(units)} is {words.number(usual)}"
+        text += " on weekdays" * bool(split)
     if split:
-        rest = overview.days[seen & weekend].mean()
-        text += f", and {words.roughly(rest)} on a day of the weekend"
-    detail = "" if overview.adds_up else "That is the model's mean over all pairs and times. "
+        rest = words.roughly(np.average(values, weights=weights * weekend))
+        text += f", and {rest} {'a day ' * overview.adds_up}at weekends"
     curve = pd.DataFrame(profiles.values[0, 0]).mean().fillna(0).to_numpy()
     if np.ptp(curve):
         at = "at" if scales.has_clock(layout) else f"at {layout.names['time']}"
@@ -85,12 +91,13 @@ def _next_week(subject: Subject, outlook: Outlook) -> Iterator[Headline]:
         return
     layout, ahead = subject.layout, outlook.week["forecast"]
     before = outlook.history["observed"].fillna(outlook.history["fitted"]).iloc[-WEEK:]
+    span = f"The next {WEEK} days" if len(ahead) == WEEK else f"Next week's {len(ahead)} usual days"
     if subject.overview.adds_up:
-        text = f"The next {WEEK} days should bring about {words.roughly(ahead.sum(), layout)}"
+        text = f"{span} should bring about {words.roughly(ahead.sum(), layout)}"
         if before.count() == WEEK and before.sum() > 0:
             text += f", {words.departure(ahead.sum(), before.sum())} the last {WEEK}"
     else:
-        text = f"The next {WEEK} days should average {words.amount(ahead.mean(), layout)}"
+        text = f"{span} should average {words.amount(ahead.mean(), layout)}"
     yield Headline(f"{text}.", outlook.backtest.headline, "forecast")
 
 
@@ -127,7 +134,7 @@ def _odd_days(subject: Subject, days: pd.DataFrame) -> Iterator[Headline]:
     detail = "No other day stands out, holidays and outages aside."
     if others:
         named = words.listed(f"{day} ({how})" for day, how in others)
-        detail = f"Of {words.count(len(odd) - 1, 'other unusual day')}, the furthest off: {named}."
+        detail = f"{len(odd) - 1:,} other days were unusual, above all {named}."
         detail = detail if len(odd) > len(rows) else f"Also unusual: {named}."
     weight = max(shares.iloc[order[0]], 2 * _BACKGROUND)
     yield Headline(f"{first[0]} was {first[1]}.", detail, "calendar", weight)
@@ -139,7 +146,7 @@ def _how(row: dict, subject: Subject) -> str:
         return "unusual in when or where the flow went"
     if subject.overview.adds_up:
         return f"{words.departure(total, expected)} the usual"
-    return f"at {words.amount(total, subject.layout)}, against a usual {words.number(expected)}"
+    return f"at {words.number(total)}, against a usual {words.number(expected)}"
 
 
 def _holidays(subject: Subject, days: pd.DataFrame) -> Iterator[Headline]:
@@ -198,23 +205,29 @@ def _trend(subject: Subject) -> Iterator[Headline]:
 
 
 def _busiest(subject: Subject) -> Iterator[Headline]:
-    edges, layout = subject.overview.edges, subject.layout
-    nodes, (origin, destination) = layout.nodes, divmod(int(np.nanargmax(edges)), len(edges))
-    pair, top = f"{nodes[origin]} to {nodes[destination]}", edges[origin, destination]
-    pair = f"{nodes[origin]} back to itself" if origin == destination else pair
-    if not subject.overview.adds_up:
-        low = np.unravel_index(np.nanargmin(edges), edges.shape)
-        text = f"{pair} is highest, at {words.amount(top, layout)} on average."
-        detail = f"{nodes[low[0]]} to {nodes[low[1]]} is lowest, at {words.number(edges[low])}."
-        yield Headline(text, f"{detail} Both are the model's estimates.", "matrix", _BACKGROUND)
-    elif (total := np.nansum(edges)) > 0:
-        sizes = (
-            np.nansum(edges, axis=0) + np.nansum(edges, axis=1) - np.nan_to_num(edges.diagonal())
-        )
-        text = f"{nodes[sizes.argmax()]} is the busiest node: {words.share(sizes.max() / total)} "
-        text += "of the flow starts or ends there."
-        half = int(np.searchsorted(np.sort(np.nansum(edges, axis=1))[::-1].cumsum(), total / 2)) + 1
-        detail = f"Half of all flow starts at {half:,} of the {len(nodes):,} nodes."
-        yield Headline(text, detail, "map", _BACKGROUND)
-        text = f"The largest flow is from {pair}: {words.roughly(top, layout)} a day."
-        yield Headline(text, f"That is {words.share(top / total)} of all flow.", "matrix")
+    edges, layout = np.nan_to_num(subject.overview.edges), subject.layout
+    if (total := edges.sum()) <= 0:
+        return
+    nodes, leaving = layout.nodes, edges.sum(axis=1)
+    sizes = leaving + edges.sum(axis=0) - edges.diagonal()
+    text = f"{nodes[sizes.argmax()]} is the busiest node: {words.share(sizes.max() / total)} "
+    text += "of the flow starts or ends there."
+    half = int(np.searchsorted(np.sort(leaving)[::-1].cumsum(), total / 2)) + 1
+    detail = f"Half of all flow starts at {half:,} of the {len(nodes):,} nodes."
+    yield Headline(text, detail, "map", _BACKGROUND)
+    origin, destination = divmod(int(edges.argmax()), len(edges))
+    end = "back to itself" if origin == destination else f"to {nodes[destination]}"
+    text = f"The largest flow is from {nodes[origin]} {end}: {words.roughly(edges.max(), layout)}"
+    detail = f"That is {words.share(edges.max() / total)} of all flow."
+    yield Headline(f"{text} a day.", detail, "matrix")
+
+
+def _extremes(subject: Subject) -> Iterator[Headline]:
+    means = pd.DataFrame(subject.activity, columns=subject.layout.nodes).mean().dropna()
+    if means.nunique() < 2:
+        return
+    how = "That is the mean of what was observed to leave or reach it, day by day."
+    ends = (means.argmax(), "highest", _BACKGROUND), (means.argmin(), "lowest", 0)
+    for at, word, weight in ends:
+        text = f"Node {means.index[at]} is the {word}, at {words.number(means.iloc[at])}."
+        yield Headline(text, how, "matrix", weight)

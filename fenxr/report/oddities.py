@@ -39,10 +39,9 @@ def find_oddities(subject: Subject, flows: xr.DataArray | None, openings: pd.Dat
         )
     if flows is None:
         return Oddities("Not looked for: that takes the flows, and this report was made without.")
-    layout, days = Layout.of(flows, None, subject.layout), model.anomalies(flows)
+    layout, (days, nodes) = Layout.of(flows, None, subject.layout), subject.anomalies(flows)
     if days.empty:
         return Oddities("Not looked for: nothing was observed in these flows.")
-    nodes = model.anomalies(flows, "node")
     nodes = nodes[nodes["score"] > UNUSUAL]
     over = days[days["score"] > UNUSUAL]
     near = days[days["score"].between(_ORDINARY, UNUSUAL)]

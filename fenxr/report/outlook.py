@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from fenxr.findings.diary import WHOLE
 from fenxr.findings.overview import WEEK
-from fenxr.labels.axes import day_numbers
+from fenxr.labels.axes import day_numbers, weekdays
 from fenxr.plot.subject import Subject
 from fenxr.report import words
 from fenxr.report.story import TIE, Finding
@@ -17,6 +18,8 @@ from fenxr.report.story import TIE, Finding
 LEVEL = 0.9
 _HISTORY = 28
 _FEWEST_TESTED = 3
+# Readings are forecast as one mean only if this share of them exists.
+_FULL = 0.9
 
 
 class Outlook(NamedTuple):
@@ -48,6 +51,12 @@ def look_ahead(subject: Subject, days: pd.DataFrame) -> Outlook:
             f"Left out: the model has seen {words.count(seen, 'day')}, and it takes a week to "
             "tell the weekdays apart."
         )
+    if not overview.adds_up and (share := overview.shares[overview.shares > 0].mean()) < _FULL:
+        return Outlook(
+            f"Left out: these values do not add up to a day's total, and only {words.share(share)} "
+            "of them were observed, so a mean over all pairs and times would be largely of values "
+            "that never occur. The model can forecast single pairs."
+        )
     whole = days["total"][(days["share"] >= WHOLE) & days["expected"].notna()]
     fitted = pd.Series(overview.days, layout.numbers).where(overview.shares > 0)
     observed = whole.groupby(level=0).mean().reindex(fitted.index)
@@ -60,7 +69,10 @@ def look_ahead(subject: Subject, days: pd.DataFrame) -> Outlook:
             *tested,
         )
     over = [layout.names[role] for role in ("origin", "destination", "time")]
-    band = subject.model.forecast_interval(WEEK, LEVEL, over=over, covariates=None).compute()
+    with warnings.catch_warnings():
+        # Such days are left out below, and the page says so.
+        warnings.filterwarnings("ignore", "The model has seen no day of the same weekday")
+        band = subject.model.forecast_interval(WEEK, LEVEL, over=over, covariates=None).compute()
     forecast, unit = overview.next_week(), 1 if overview.adds_up else overview.entries
     numbers = day_numbers(forecast.index, layout.days)
     week = {
@@ -74,7 +86,10 @@ def look_ahead(subject: Subject, days: pd.DataFrame) -> Outlook:
     what = "total" if overview.adds_up else "mean over all pairs and times"
     summary = f"Each day's {what} for the {WEEK} days after the model's last. About nine days in "
     summary += "ten should fall within the band."
-    return Outlook(summary, *tested, pd.DataFrame(week, numbers), history)
+    known = np.isin(weekdays(forecast.index), layout.kinds[overview.shares > 0])
+    if not known.all():
+        summary += " Days of the week that the model has never seen are left out."
+    return Outlook(summary, *tested, pd.DataFrame(week, numbers)[known], history)
 
 
 def _tested(
@@ -94,16 +109,14 @@ def _tested(
         return words.amount(error, subject.layout)
 
     model, average = misses.mean()
-    verdict = (
-        "about the same as the" if abs(model - average) <= TIE * average else "better than the"
-    )
-    verdict = "worse than the" if model > (1 + TIE) * average else verdict
-    headline = f"In a backtest, forecasts were off by {spelled(model)} on average, {verdict} "
+    verdict = "better than" if model < average else "worse than"
+    verdict = "much the same as" if abs(model - average) <= TIE * average else verdict
+    headline = f"In a backtest, forecasts were off by {spelled(model)} on average, {verdict} the "
     headline += f"{spelled(average)} of a simple average."
     detail = (
         f"From {words.count(trials['after'].nunique(), 'starting point')}, the last "
         f"{words.count(count, 'day')} were forecast up to a week ahead, each from the days before "
-        "the start. The simple average is that of the same weekday in the four weeks before. "
+        "the start. The simple average is of the same day of the week in the four weeks before. "
         "The model was not fitted again: its patterns, and how much days resemble each other, "
         "were learned from all days, so its figure is somewhat hopeful. fenxr's backtest command "
         "makes the strict test."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -50,46 +51,52 @@ def render(
     # Numbers sort as numbers, and the rest as a reader would look them up.
     keys = layout.nodes if layout.nodes.dtype.kind in "iuf" else [name.casefold() for name in names]
     sizes = np.nansum(np.abs(profiles.values), axis=(0, 1, 3))
-    environment = jinja2.Environment(
+    overview = subject.overview
+    days = diary(overview, layout, flows, oddities.table)
+    by_day = calendar(days, layout, overview.adds_up, flows is not None)
+    ahead = look_ahead(subject, days)
+    drawn = days if by_day.days else None
+    return (
+        _environment()
+        .get_template("page.html")
+        .render(
+            title=attrs[0].get("title") or f"Findings in {layout.name or 'the flows'}",
+            scope=story.scope(layout, subject.coverage),
+            credits=list(dict.fromkeys(str(own["credit"]) for own in attrs if own.get("credit"))),
+            simulated=any(str(own.get("source", "")).startswith("simulated") for own in attrs),
+            trust=[story.held_out(model.selection, layout), *caveats],
+            grouping=story.grouping(communities["strength"].to_numpy(), len(groups)),
+            groups=groups,
+            changes=story.changes(openings, layout),
+            oddities=oddities,
+            pictures=list(draw_pictures(subject, len(groups), oddities.table, drawn, ahead)),
+            headlines=headlines(subject, profiles, days, openings, ahead),
+            doubts=story.doubts(model.selection, model.converged),
+            matrix=story.matrix(overview, labels, layout),
+            calendar=by_day,
+            outlook=ahead,
+            sources=sources(attrs[::-1]),
+            options=sorted(enumerate(names), key=lambda pair: keys[pair[0]]),
+            busiest=int(sizes.argmax()),
+            has_flows=flows is not None,
+            summed=profiles.summed,
+            units=attrs[0].get("units"),
+            picker={**_for_picker(profiles, layout), "names": names, "groups": labels.tolist()},
+            flow_map=map_section(subject),
+            facts=summary,
+            version=version("fenxr"),
+        )
+    )
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    return jinja2.Environment(
         loader=jinja2.PackageLoader("fenxr.report", "assets"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-    )
-    overview = subject.overview
-    days = diary(overview, layout, flows, oddities.table)
-    by_day, ahead = (
-        calendar(days, layout, overview.adds_up, flows is not None),
-        look_ahead(subject, days),
-    )
-    drawn = days if by_day.days else None
-    return environment.get_template("page.html").render(
-        title=attrs[0].get("title") or f"Findings in {layout.name or 'the flows'}",
-        scope=story.scope(layout, subject.coverage),
-        credits=list(dict.fromkeys(str(own["credit"]) for own in attrs if own.get("credit"))),
-        simulated=any(str(own.get("source", "")).startswith("simulated") for own in attrs),
-        trust=[story.held_out(model.selection, layout), *caveats],
-        grouping=story.grouping(communities["strength"].to_numpy(), len(groups)),
-        groups=groups,
-        changes=story.changes(openings, layout),
-        oddities=oddities,
-        pictures=list(draw_pictures(subject, len(groups), oddities.table, drawn, ahead)),
-        headlines=headlines(subject, profiles, days, openings, ahead),
-        doubts=story.doubts(model.selection, model.converged),
-        matrix=story.matrix(overview, labels, layout),
-        calendar=by_day,
-        outlook=ahead,
-        sources=sources(attrs[::-1]),
-        options=sorted(enumerate(names), key=lambda pair: keys[pair[0]]),
-        busiest=int(sizes.argmax()),
-        has_flows=flows is not None,
-        summed=profiles.summed,
-        units=attrs[0].get("units"),
-        picker={**_for_picker(profiles, layout), "names": names, "groups": labels.tolist()},
-        flow_map=map_section(subject),
-        facts=summary,
-        version=version("fenxr"),
     )
 
 

@@ -47,6 +47,7 @@ def draw_pictures(
         yield _twice("calendar", "Day by day", "", draw, (_WIDTH, 3.4), 3.0)
     if ahead.week is not None:
         table = pd.concat([ahead.history, ahead.week[["forecast", "lower", "upper"]]])
+        table = table.reindex(range(table.index.min(), table.index.max() + 1))
         draw = partial(outlook.draw_week, table, layout, adds_up, LEVEL)
         yield _twice("forecast", "The last weeks and the next", "", draw, (_WIDTH, 3.4), 3.0)
     yield from _details(subject, n_groups, anomalies)

@@ -146,6 +146,8 @@ def groups(labels: Array, profiles: Profiles, layout: Layout) -> list[Finding]:
 def _role(out: Array, into: Array, layout: Layout) -> str:
     if max(out.sum(), into.sum()) > 2 * min(out.sum(), into.sum()):
         return "mostly sends" if out.sum() > into.sum() else "mostly receives"
+    if len(out) == 1:
+        return "sends about as much as it receives"
     ahead = np.cumsum(out / out.sum() - into / into.sum())
     lead = ahead[np.abs(ahead).argmax()]
     if abs(lead) < _LEAD:

@@ -70,6 +70,10 @@
       const panel = add(charts, "div");
       add(panel, "h3", {}, data.parts[part]);
       if (!known(curves).length) return add(panel, "p", {}, "Nothing to draw for such days.");
+      // A day of one slot has no curve.
+      if (data.x.length === 1) {
+        return curves.forEach(([value], way) => add(panel, "p", {}, `${WAYS[way][1]}: ${value === null ? "no edges" : spell(value)}`));
+      }
       chart(panel, `${name}, ${data.parts[part]}`, curves, levels(known(data.curves[node])));
     });
   }
