@@ -90,26 +90,26 @@ def mean_over(fitted: Fitted, slots: Array, days: Array) -> Array:
     return sums.join() / len(days)
 
 
-def edge_sums(fitted: Fitted, days: Array, ends: Array, counted: Array) -> Array:
-    """Return some edges' (edge, time) flows, summed where (day, edge) is `counted`."""
-    model, scores = fitted.model, fitted.scores_on(days)
+def edge_sums(fitted: Fitted, ends: Array, weights: Array) -> Array:
+    """Return some edges' (edge, time) flows, summed over the days with (day, edge) `weights`."""
+    model, scores = fitted.model, fitted.scores
     if not model.sparse:
         blank = _blank(fitted, scores)
-        return blank.total(_sum_edges, per_row(model), per_day(scores), ends, per_day(counted))
+        return blank.total(_sum_edges, per_row(model), per_day(scores), ends, per_day(weights))
     sums = np.zeros((ends.shape[1], len(fitted.tucker.curves)))
-    for some in runs(slice(0, len(days)), max(_HELD_ENTRIES // max(sums.size, 1), 1)):
-        flows = model.on_edges(fitted.scores_on(days[some]), *ends)
-        sums += np.einsum("de,det->et", counted[some].astype(flows.dtype), flows)
+    for some in runs(slice(0, len(weights)), max(_HELD_ENTRIES // max(sums.size, 1), 1)):
+        flows = model.on_edges(fitted.scores_on(some), *ends)
+        sums += np.einsum("de,det->et", weights[some].astype(flows.dtype), flows)
     return sums
 
 
 def _sum_edges(
-    block: Array, span: Span, model: Model, scores: Scores, ends: Array, counted: Array
+    block: Array, span: Span, model: Model, scores: Scores, ends: Array, weights: Array
 ) -> Array:
     sums, rows = np.zeros((ends.shape[1], block.shape[3])), ends[0] - span.rows.start
     own = np.flatnonzero((rows >= 0) & (rows < block.shape[1]))
     flows = model.expand(scores, span.rows, block.dtype)[:, rows[own], ends[1, own]]
-    sums[own] = np.einsum("de,det->et", counted[:, own], flows, dtype=np.float64)
+    sums[own] = np.einsum("de,det->et", weights[:, own], flows, dtype=np.float64)
     return sums
 
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from fenxr.families.fitted import Fitted
-from fenxr.findings.fitted_flows import edge_sums, mean_over
-from fenxr.findings.profiles import Profiles, day_parts, open_nodes
+from fenxr.findings.fitted_flows import edge_sums, mean_over, node_sums
+from fenxr.findings.profiles import day_parts, open_nodes
 from fenxr.findings.structure import leading_pairs
 from fenxr.labels.layout import Layout
-from fenxr.numerics.passes import Array
+from fenxr.numerics.passes import Array, each
 
 # At two bytes a number, these keep a report's map under 3.5 MB for 2,000 nodes.
 _EDGE_NUMBERS = 800_000
@@ -24,6 +24,8 @@ _OVERALL = 2_000
 # Signed readings may cancel over a day, so their size is taken in this many stretches of it.
 _STRETCHES = 6
 _TRAITS = 12
+# Runs of days keep the cost of a year at that of a month, and still follow the seasons.
+_RUNS = 16
 
 
 class Network(NamedTuple):
@@ -48,31 +50,71 @@ class Network(NamedTuple):
         return self.whole_day(np.abs(np.nan_to_num(self.nodes[:, 0]))).sum(axis=1)
 
 
-def find_network(
-    fitted: Fitted, layout: Layout, profiles: Profiles, openings: pd.DataFrame
-) -> Network:
-    """Return means over the days on which an edge's ends were open. `profiles` are the fit's."""
-    seen, (n_nodes, n_slots) = fitted.seen_days, profiles.values.shape[2:]
+def find_network(fitted: Fitted, layout: Layout, openings: pd.DataFrame, summed: bool) -> Network:
+    """Return means over the days on which the nodes were open."""
+    seen, absent = fitted.seen_days, fitted.model.absent
+    n_nodes, n_slots = len(layout.nodes), len(layout.times)
     parts = day_parts(layout.days[seen], layout.kinds[seen])
     is_open = open_nodes(layout, layout.days[seen], openings)
+    pools = [_Pool.of(fitted, seen[on], is_open[on]) for on in parts.values()]
     bounds = _frames(n_slots, int(np.clip(_NODE_FRAMES // n_nodes, _FEWEST_FRAMES, _MOST_FRAMES)))
-    n_stretches = 1 if profiles.summed else min(n_slots, _STRETCHES)
+    n_stretches = 1 if summed else min(n_slots, _STRETCHES)
     stretches = np.arange(n_slots) * n_stretches // n_slots == np.arange(n_stretches)[:, None]
-    sizes = sum(np.abs(mean_over(fitted, stretches, seen[on])).sum(axis=2) for on in parts.values())
-    sizes = np.where(fitted.model.absent, 0, sizes)
+    means = (mean_over(pool.fitted, stretches, pool.runs) for pool in pools)
+    sizes = np.where(absent, 0, sum(np.abs(mean).sum(axis=2) for mean in means))
     ends = _largest(sizes, min(_MOST_EDGES, _EDGE_NUMBERS // (len(parts) * (len(bounds) - 1))))
-    means = []
-    for on in parts.values():
-        counted = is_open[on][:, ends[0]] & is_open[on][:, ends[1]]
-        days = np.where(counted.any(axis=0), counted.sum(axis=0), np.nan)
-        means.append(edge_sums(fitted, seen[on], ends, counted) / days[:, None])
+    nodes = np.stack([pool.nodes() for pool in pools], axis=1)
+    edges = np.stack([pool.edges(ends) for pool in pools], axis=1)
+    if not summed:
+        partners = np.stack([(~absent).sum(axis=1), (~absent).sum(axis=0)], axis=1)
+        nodes /= np.where(partners, partners, np.nan)[:, None, :, None]
 
     def framed(values: Array) -> Array:
         sums = np.add.reduceat(values, bounds[:-1], axis=-1)
-        return sums.clip(min=0) if profiles.summed else sums / np.diff(bounds)
+        sums = sums.clip(min=0) if fitted.model.units.non_negative else sums
+        return sums if summed else sums / np.diff(bounds)
 
-    nodes, edges = framed(np.moveaxis(profiles.values, 2, 0)), framed(np.stack(means, axis=1))
-    return Network(list(parts), bounds, nodes, ends, edges, _traits(sizes), profiles.summed)
+    return Network(list(parts), bounds, framed(nodes), ends, framed(edges), _traits(sizes), summed)
+
+
+class _Pool(NamedTuple):
+    """Some days as a few runs. The mean of a run's scores stands for each of its days."""
+
+    fitted: Fitted  # with a day for each run
+    starts: Array
+    is_open: Array  # (day, node)
+
+    @classmethod
+    def of(cls, fitted: Fitted, days: Array, is_open: Array) -> _Pool:
+        # Runs are shortest at the ends, where a node that opens late or closes early has its days.
+        shares = np.sin(np.linspace(0, np.pi / 2, _RUNS, endpoint=False)) ** 2
+        starts = np.unique((shares * len(days)).astype(int))
+        starts = starts if len(days) > _RUNS else np.arange(len(days))
+
+        def pooled(values: Array) -> Array:
+            return np.stack([run.mean(axis=0) for run in np.split(values[days], starts[1:])])
+
+        return cls(fitted._replace(scores=each(pooled, fitted.scores)), starts, is_open)
+
+    @property
+    def runs(self) -> Array:
+        return np.arange(len(self.starts))
+
+    def nodes(self) -> Array:
+        """Return the mean (node, out or in, time) sums."""
+        sums = node_sums(self.fitted, self.runs)
+        return np.einsum("dn,dntw->nwt", self._weights(self.is_open), sums)
+
+    def edges(self, ends: Array) -> Array:
+        """Return the mean (edge, time) flows."""
+        weights = self._weights(self.is_open[:, ends[0]] & self.is_open[:, ends[1]])
+        return edge_sums(self.fitted, ends, weights)
+
+    def _weights(self, is_open: Array) -> Array:
+        """Return what turns the runs into a mean of the open days. Closed ones add no flow."""
+        lengths, days = np.diff(self.starts, append=len(is_open)), is_open.sum(axis=0)
+        counted = np.logical_or.reduceat(is_open, self.starts, axis=0)
+        return counted * lengths[:, None] / np.where(days, days, np.nan)
 
 
 def _frames(slots: int, most: int) -> Array:

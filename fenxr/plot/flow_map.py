@@ -19,7 +19,7 @@ from fenxr.plot.positions import Positions, coordinate_units
 from fenxr.plot.text import breadth, literal, short
 
 #: The shades of the smallest and the largest flow: above zero, then below it.
-SHADES = (("#c3d0da", "#14304a"), ("#f0cdb4", "#a63d00"))
+SHADES = (("#b9cbd8", "#0f2f4c"), ("#f0cdb4", "#a63d00"))
 #: How far a curve's control point lies to its left, as a share of its length.
 BEND = 0.16
 _WIDEST = 6.0  # points
@@ -44,8 +44,8 @@ def draw(
     network: Network, positions: Positions, groups: Array, layout: Layout, ax: Axes | None
 ) -> Axes:
     ax, points, traffic = canvas.single(ax, 9, 6.5), positions.points, network.traffic
-    largest = np.clip(15_000 / len(points), 30, 260)
-    areas = largest * (0.06 + 0.94 * traffic / (traffic.max() or 1.0))
+    largest = np.clip(25_000 / len(points), 40, 240)
+    areas = (largest * traffic / (traffic.max() or 1.0)).clip(min=min(16, largest / 4))
     hollow = positions.missing | positions.far
     for group in np.unique(groups).tolist():
         own, look = np.flatnonzero(groups == group), canvas.look(group)
@@ -57,7 +57,8 @@ def draw(
     ends, values = largest_flows(network)
     _curves(ax, points[ends], np.sqrt(areas[ends]) / 2, values)
     # A degree of longitude shrinks away from the equator.
-    aspect = 1 / max(np.cos(np.radians(points.imag.mean())), 0.02) if positions.on_globe else 1.0
+    latitude = points[~hollow].imag.mean() if positions.on_globe else 0
+    aspect = 1 / max(np.cos(np.radians(latitude)), 0.02)
     ax.margins(0.08)
     ax.set_aspect(aspect, "datalim")
     names = node_places(layout)["name"].tolist()
@@ -103,7 +104,7 @@ def _curves(ax: Axes, ends: Array, radii: Array, values: Array) -> None:
             connectionstyle=f"arc3,rad={-BEND}",
             shrinkA=first,
             shrinkB=last + 1,
-            facecolor=shades[int(value < 0)](share**0.7),
+            facecolor=shades[int(value < 0)](share),
             edgecolor="white",
             linewidth=0.4 * share,
         )
@@ -112,7 +113,7 @@ def _curves(ax: Axes, ends: Array, radii: Array, values: Array) -> None:
         ax.add_artist(arrow)
     for sign in np.unique(np.sign(values))[::-1]:
         for share in (1, 0.25):
-            colour = shades[int(sign < 0)](share**0.7)
+            colour = shades[int(sign < 0)](share)
             value = float(f"{sign * share * top:.2g}")
             style = {"color": colour, "lw": _WIDEST * abs(value) / top, "solid_capstyle": "butt"}
             ax.plot([], [], label=f"{value:,.10g}", **style)

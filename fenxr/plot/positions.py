@@ -18,6 +18,7 @@ _FAR = 4.0
 # Successive turns by this angle never point the same way.
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 _FEWEST_TO_EMBED = 6
+_WIDE = 1.6
 
 
 class Positions(NamedTuple):
@@ -142,12 +143,15 @@ def _by_similarity(traits: Array) -> Array:
     points -= points.mean()
     # The longest way across lies level, as a page is wider than it is tall.
     points *= np.exp(-0.5j * np.angle((points**2).sum()))
+    points = _WIDE * points.real / (points.real.std() or 1) + 1j * points.imag / (
+        points.imag.std() or 1
+    )
     return _spread(points / (np.abs(points).max() or 1.0))
 
 
 def _spread(points: Array) -> Array:
-    """Push apart the nodes of a unit disc that would hide each other."""
-    room = 1.1 / np.sqrt(len(points))
+    """Push apart the nodes of a unit disc, to leave room for their curves and names."""
+    room = 1.5 / np.sqrt(len(points))
     points = points + 0.01 * room * np.exp(1j * _GOLDEN_ANGLE * np.arange(len(points)))
     for _ in range(60):
         pairs = KDTree(np.c_[points.real, points.imag]).query_pairs(room, output_type="ndarray")

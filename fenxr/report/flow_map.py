@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from fenxr.findings.network import Network
-from fenxr.findings.profiles import Profiles
 from fenxr.labels.layout import Layout
 from fenxr.labels.places import node_places
 from fenxr.numerics.passes import Array
@@ -23,7 +22,7 @@ _STILL_NODES = 400
 _PLURAL = {"Weekday": "Weekdays", "Weekend": "Weekends"}
 
 
-def map_section(subject: Subject, profiles: Profiles) -> dict[str, Any]:
+def map_section(subject: Subject) -> dict[str, Any]:
     """Return the variables of map.html."""
     layout, network = subject.layout, subject.network()
     positions, groups = find_positions(layout, network), subject.model.communities().to_numpy()
@@ -43,6 +42,7 @@ def map_section(subject: Subject, profiles: Profiles) -> dict[str, Any]:
         "far": np.flatnonzero(positions.far).tolist(),
         "span": float(span),
         "distance": positions.units,
+        "placed": bool(positions.axes),
         "north": positions.on_globe,
         "parts": [_PLURAL.get(part, part) for part in network.parts],
         "frames": _frame_names(network, layout),

@@ -97,6 +97,7 @@ def test_the_map_places_each_group_in_its_own_colour(model, ax):
         np.testing.assert_allclose(dots.get_offsets(), np.c_[own.x, own.y])
     assert len({tuple(dots.get_facecolor()[0]) for dots in ax.collections}) == 3
     assert ax.get_xlabel() == "x (km)"
+    assert len(ax.patches) == 40
 
 
 @pytest.mark.parametrize("streamed", [False, True])

@@ -147,7 +147,7 @@ if (slider) {
   const day = dayInView(0).slice(0, FRAMES);
   slider.value = day.indexOf(greatest(day));
   // Signed readings may cancel over the day, so their map opens where they are largest.
-  if (signed) state.frame = Number(slider.value);
+  if (signed && !data.summed) state.frame = Number(slider.value);
   const show = (frame) => {
     play(false);
     update({ frame });
@@ -165,7 +165,8 @@ function resize() {
   if (slider) drawTicks();
 }
 byId("box").hidden = byId("keys").hidden = false;
+measure();
 update();
-resize();
+if (slider) drawTicks();
 new ResizeObserver(resize).observe(svg);
 matchMedia("print").addEventListener("change", resize);

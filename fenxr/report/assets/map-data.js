@@ -6,7 +6,9 @@ const greatest = (values) => values.reduce((top, value) => (value > top ? value 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const size = (value) => Math.abs(value) || 0;
 const FRAMES = data.frames.length, ALL_DAY = FRAMES, PARTS = upTo(data.parts.length);
-const OUT = 0, IN = 1;
+const OUT = 0, IN = 1, DIGITS = data.summed ? 2 : 3;
+// How heavily the median curve is drawn, as a share of the heaviest.
+const MIDDLING = 0.16;
 const state = { part: 0, frame: ALL_DAY, node: null, group: null };
 
 function add(parent, tag, attributes = {}, text = "") {
@@ -54,7 +56,7 @@ const nodeCurve = unpacked(data.nodes, 2 * PARTS.length), edgeCurve = unpacked(d
 const nodes = data.names.map((name, at) => {
   const curves = PARTS.map((part) => [OUT, IN].map((way) => nodeCurve(at, 2 * part + way)));
   const traffic = curves.map(([out, into]) => withWholeDay(out.map((value, frame) => size(value) + size(into[frame]))));
-  return { at, name, curves, traffic, group: data.groups[at], x: data.x[at], y: data.y[at] };
+  return { at, name, curves, traffic, group: data.groups[at] };
 });
 for (const at of data.missing) nodes[at].doubt = "No coordinates: drawn among its partners";
 for (const at of data.far) nodes[at].doubt = "Far from the rest: drawn at the edge";
@@ -72,12 +74,13 @@ const peaks = (curves) => [
 ];
 for (const edge of edges) edge.peaks = peaks(edge.curves);
 for (const node of nodes) node.peaks = peaks(node.traffic);
-const scaleOf = (items) => greatest(items.map((item) => item.peaks[Number(state.frame === ALL_DAY)])) || 1;
+const peakOf = (item) => item.peaks[Number(state.frame === ALL_DAY)];
+const scaleOf = (items) => greatest(items.map(peakOf)) || 1;
 const now = (curves) => curves[state.part][state.frame];
 const signed = edges.some((edge) => edge.curves.some((curve) => curve.some((value) => value < 0)));
 const busiest = [...nodes].sort((a, b) => b.peaks[1] - a.peaks[1]);
 
-// The flows to draw, the largest first, and the value that the widest curve stands for.
+// The flows to draw, the largest first, and their scale, which no time or kind of day changes.
 function chosenFlows() {
   const inView = ({ from, to }) =>
     state.node ? from === state.node || to === state.node
@@ -85,7 +88,11 @@ function chosenFlows() {
   const own = edges.filter(inView);
   const flows = own.map((edge) => ({ edge, value: now(edge.curves) })).filter(({ value }) => value);
   flows.sort((a, b) => size(b.value) - size(a.value));
-  return { flows, top: scaleOf(own.filter(({ from, to }) => from !== to)) };
+  const drawable = own.filter(({ from, to }) => from !== to), top = scaleOf(drawable);
+  // Where a few flows dwarf the rest, a power under 1 keeps the middling ones in sight.
+  const main = drawable.sort((a, b) => peakOf(b) - peakOf(a)).slice(0, data.room);
+  const median = main.length ? peakOf(main[main.length >> 1]) / top : MIDDLING;
+  return { flows, top, main, power: clamp(Math.log(MIDDLING) / Math.log(Math.min(median, 0.99)), 0.5, 1.5) };
 }
 
 function spell(value, digits = 3) {
@@ -94,7 +101,7 @@ function spell(value, digits = 3) {
   const options = size(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
   return value.toLocaleString("en", options).replace("-", "−");
 }
-const amount = (value) => (Number.isNaN(value) ? "none" : `${spell(value, data.summed ? 2 : 3)} ${data.units}`.trim());
+const amount = (value) => (Number.isNaN(value) ? "none" : `${spell(value, DIGITS)} ${data.units}`.trim());
 
 // The greatest of 1, 2 and 5 times a power of ten that is no more than the value.
 function roundDown(value) {

@@ -4,15 +4,18 @@ const WAY_SHADES = [["#a9d0e8", "#005c91"], ["#f3c9a4", "#b84d00"]];
 // Colour alone tells six groups apart. The rest are squares.
 const ROUND_GROUPS = 6;
 const NAME_HEIGHT = 14, HEADING = 52;
-const extent = [data.x, data.y].map((values) => 2 * greatest(values.map(size)));
 const ruler = document.createElement("canvas").getContext("2d");
-let shown = { flows: [], top: 1 };
+let shown = chosenFlows();
 
 for (const node of busiest) node.mark = add(byId("nodes"), "rect", { "data-node": node.at });
 
 function measure() {
   const { width, height } = svg.getBoundingClientRect(), margin = clamp(width / 12, 24, 60);
+  // A layout by similarity has no north, so on a phone it is stood on end.
+  const [x, y] = data.placed || width >= height ? [data.x, data.y] : [data.y, data.x];
+  for (const node of nodes) Object.assign(node, { x: x[node.at], y: y[node.at] });
   if (!width || !height) return;
+  const extent = [x, y].map((values) => 2 * greatest(values.map(size)));
   const unit = Math.min((width - 2 * margin) / extent[0], (height - HEADING - 56) / extent[1], 2 * width);
   Object.assign(view, { width, height, unit });
   set(svg, { viewBox: `0 0 ${width} ${height}` });
@@ -20,7 +23,9 @@ function measure() {
 
 const middle = () => [view.width / 2, (view.height + HEADING - 12) / 2];
 const spacing = () => Math.sqrt((view.width * view.height) / nodes.length) * view.zoom ** 0.6;
-const widthOf = (share) => Math.max(share * clamp(spacing() / 5.5, 5, 14), 0.5);
+const weightOf = (value) => (size(value) / shown.top) ** shown.power;
+// A power over 1 lightens a crowd of like flows, but is not let to exaggerate their widths.
+const widthOf = (weight) => Math.max(weight ** (1 / Math.max(shown.power, 1)) * clamp(spacing() / 7, 4.5, 13), 0.5);
 
 function shade(pair, share) {
   const [low, high] = pair.map((hex) => [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16)));
@@ -57,10 +62,18 @@ const onScreen = ({ px, py }) => px > 0 && px < view.width && py > 0 && py < vie
 
 function drawFlows() {
   const layer = byId("flows"), room = state.node ? 80 : data.room * clamp(view.width / 700, 0.5, 1);
-  const drawn = shown.flows.filter(({ edge: { from, to } }) => from !== to && (onScreen(from) || onScreen(to))).slice(0, room);
+  const drawn = [], joined = new Set();
+  for (const flow of shown.flows) {
+    const { from, to } = flow.edge;
+    if (from === to || !(onScreen(from) || onScreen(to))) continue;
+    // Past the largest of all, a node that has no curve yet gets its own largest.
+    if (drawn.length >= (joined.has(from) && joined.has(to) ? room : 1.5 * room)) continue;
+    drawn.push(flow);
+    joined.add(from).add(to);
+  }
   layer.replaceChildren();
   for (const flow of [...drawn].reverse()) {
-    const share = size(flow.value) / shown.top, d = arrow(flow.edge.from, flow.edge.to, widthOf(share));
+    const share = weightOf(flow.value), d = arrow(flow.edge.from, flow.edge.to, widthOf(share));
     const style = `fill:${shade(shadesOf(flow), share)};stroke-width:${Math.min(4 * share, 1.4)};opacity:${Math.min(0.6 + share, 1)}`;
     if (d) add(layer, "path", { d, style }).flow = flow;
   }
@@ -69,14 +82,14 @@ function drawFlows() {
 
 function placeNodes() {
   const [x, y] = middle(), scale = view.unit * view.zoom, top = scaleOf(nodes);
-  const largest = clamp(spacing() / 4.6, 6, 18), least = clamp(spacing() / 30, 1.3, 3);
+  const largest = clamp(spacing() / 6, 7, 16), least = clamp(spacing() / 22, 1.3, 3);
   const radius = (value) => Math.max(largest * Math.sqrt(value / top), least);
   for (const node of nodes) {
     node.px = x + (node.x - view.x) * scale;
     node.py = y + (node.y - view.y) * scale;
     node.r = radius(now(node.traffic));
     // Names keep clear of a node at its largest, so they stand still as the day plays.
-    node.reach = radius(node.peaks[Number(state.frame === ALL_DAY)]);
+    node.reach = radius(peakOf(node));
   }
 }
 
@@ -94,11 +107,17 @@ function drawNodes(isLit) {
 }
 
 function drawNames(wanted) {
-  const layer = byId("names"), most = clamp((view.width * view.height) / 22000, 7, 22) * Math.min(view.zoom, 2);
+  const layer = byId("names"), most = clamp((view.width * view.height) / 30000, nodes.length <= 12 ? 12 : 6, 20) * Math.min(view.zoom, 2);
   const candidates = wanted.filter(onScreen).slice(0, 3 * most);
   const overlap = (a, b) => a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3];
   const boxOf = ({ px, py, reach }) => [px - reach, py - reach, px + reach, py + reach];
-  const marks = candidates.map(boxOf), longest = view.width < 500 ? 18 : 28;
+  const marks = candidates.map(boxOf), longest = view.width < 500 ? 18 : 24;
+  // Spots along the heaviest curves, with their weights, which names avoid where they can.
+  const ink = shown.main.slice(0, 60).flatMap(({ from, to }, at) => upTo(9).map((step) => {
+    const t = (step + 1) / 10, dx = to.px - from.px, dy = to.py - from.py, aside = 2 * t * (1 - t) * data.bend;
+    const x = from.px + t * dx + aside * dy, y = from.py + t * dy - aside * dx;
+    return [x - 4, y - 4, x + 4, y + 4, weightOf(peakOf(shown.main[at]))];
+  }));
   // The heading, the zoom buttons and the scale bar.
   const taken = [[0, 0, 270, HEADING], [view.width - 50, 0, view.width, 116], [0, view.height - 36, 150, view.height]];
   layer.replaceChildren();
@@ -112,7 +131,8 @@ function drawNames(wanted) {
       .map(([x, y]) => [node.px + x, node.py + y, node.px + x + width, node.py + y + NAME_HEIGHT])
       .filter((box) => box[0] > 0 && box[1] > 0 && box[2] < view.width && box[3] < view.height)
       .filter((box) => ![...taken, ...marks.slice(0, rank)].some((other) => overlap(box, other)));
-    const hidden = (box) => marks.filter((mark) => overlap(box, mark)).length;
+    const hidden = (box) =>
+      marks.filter((mark) => overlap(box, mark)).length + ink.reduce((sum, spot) => sum + overlap(box, spot) * spot[4], 0);
     const [box] = places.sort((a, b) => hidden(a) - hidden(b));
     if (!box || taken.slice(3).some((other) => overlap(marks[rank], other))) return;
     taken.push(box);

@@ -11,9 +11,10 @@ function dayInView(part) {
 
 function drawClock() {
   const days = PARTS.map(dayInView), when = state.frame === ALL_DAY ? "all day" : data.frames[state.frame];
-  byId("when").textContent = data.parts[state.part] + (FRAMES > 1 ? `, ${when}` : "");
-  const where = state.node ? "out and in" : state.group === null ? "in all" : `from group ${state.group}`;
-  byId("total").textContent = data.summed ? `${amount(now(days))} ${where}` : "Each edge's mean";
+  const part = data.parts[state.part];
+  byId("when").textContent = FRAMES === 1 ? part : part === "The day" ? when[0].toUpperCase() + when.slice(1) : `${part}, ${when}`;
+  const where = state.node ? "out and in" : state.group === null ? "in the network" : `from group ${state.group}`;
+  byId("total").textContent = data.summed ? `About ${amount(Number(now(days).toPrecision(3)))} ${where}` : "Each edge's mean";
   if (FRAMES === 1) return;
   const top = greatest(days.flatMap((day) => day.slice(0, FRAMES))) || 1;
   [...byId("bars").children].forEach((bar, frame) => {
@@ -41,7 +42,7 @@ function list(title, flows, nameOf, nodeOf) {
     const { edge, value } = flow, row = add(add(rows, "li"), "button", { type: "button", title: nameOf(edge).join(" ") });
     nameOf(edge).forEach((name, line) => {
       add(row, "span", {}, name);
-      if (!line) add(row, "b", {}, spell(value, data.summed ? 2 : 3));
+      if (!line) add(row, "b", {}, spell(value, DIGITS));
     });
     add(row, "i", { style: `width:${Math.min((100 * size(value)) / shown.top, 100)}%;background:${shade(shadesOf(flow), 0.5)}` });
     row.addEventListener("click", () => {
@@ -65,10 +66,14 @@ function drawCurves(node) {
 
 function drawDetails() {
   const details = byId("details"), { node } = state;
+  // Beside the map the lists fill its height. Under it, on a phone, they are short.
+  const rows = details.offsetTop > svg.parentNode.offsetTop ? 5 : Math.floor((view.height - 190) / 55);
   details.replaceChildren();
   if (!node) {
-    const flows = shown.flows.filter(({ edge }) => edge.from !== edge.to).slice(0, 8);
-    return list("Largest flows", flows, ({ from, to }) => [from.name, `→ ${to.name}`], ({ from }) => from);
+    const flows = shown.flows.filter(({ edge }) => edge.from !== edge.to).slice(0, rows > 5 ? 1.6 * rows : rows);
+    const brief = flows.every(({ edge }) => edge.from.name.length + edge.to.name.length < 16);
+    const lines = ({ from, to }) => (brief ? [`${from.name} → ${to.name}`] : [from.name, `→ ${to.name}`]);
+    return list(data.summed ? "Largest flows" : "Largest means", flows, lines, ({ from }) => from);
   }
   const title = add(details, "div", { class: "map-title" });
   add(title, "strong", { dir: "auto" }, node.name);
@@ -76,28 +81,27 @@ function drawDetails() {
     pick(null);
     svg.focus({ preventScroll: true });
   });
-  const totals = add(details, "p", {}, `Group ${node.group}`);
+  add(details, "p", {}, [`Group ${node.group}`, node.doubt].filter(Boolean).join(". "));
+  const totals = add(details, "p");
   WAYS.forEach((name, way) => {
-    totals.append(" · ");
-    add(totals, "b", { style: `color:${wayColour(way)};white-space:nowrap` }, `${name} ${spell(node.curves[state.part][way][state.frame])}`);
+    add(totals, "b", { style: `color:${wayColour(way)};display:inline-block` }, `${name} ${spell(node.curves[state.part][way][state.frame], DIGITS)}`);
   });
   if (FRAMES > 1) drawCurves(node);
   for (const [heading, near, far] of [["Goes to", "from", "to"], ["Comes from", "to", "from"]]) {
     const flows = shown.flows.filter(({ edge }) => edge[near] === node && (edge[far] !== node || near === "from"));
-    list(heading, flows.slice(0, 5), (edge) => [edge[far] === node ? "Itself" : edge[far].name], (edge) => edge[far]);
+    list(heading, flows.slice(0, rows), (edge) => [edge[far] === node ? "Itself" : edge[far].name], (edge) => edge[far]);
   }
 }
 
 function drawLegend() {
   const legend = byId("widths"), top = roundDown(shown.top);
   legend.replaceChildren();
-  const period = !data.summed ? "" : state.frame === ALL_DAY ? " in a day" : " at this time";
-  add(legend, "h3", {}, `Width: ${data.units || (data.summed ? "flow" : "mean")}${period}`);
+  const period = state.frame === ALL_DAY ? " in a day" : `, ${data.frames[state.frame]}`;
+  add(legend, "h3", {}, data.summed ? `${data.units || "flow"}${period}` : `mean ${data.units}`);
   const rows = signed ? [[1, data.shades[0]], [-1, data.shades[1]]] : [[1, state.node ? WAY_SHADES[OUT] : data.shades[0]]];
   for (const [sign, shades] of rows) {
-    const row = add(legend, "div");
-    for (const value of [top, roundDown(top / 2), roundDown(top / 8)]) {
-      const share = value / shown.top, sample = add(row, "span");
+    for (const value of [top, roundDown(top / 2), roundDown(top / 10)]) {
+      const share = weightOf(value), sample = add(legend, "span");
       add(sample, "i", { style: `height:${widthOf(share)}px;background:${shade(shades, share)}` });
       sample.append(spell(sign * value));
     }
