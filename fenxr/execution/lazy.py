@@ -14,9 +14,10 @@ from dask.task_spec import List, Task, TaskRef
 
 from fenxr.execution.cluster import Post
 from fenxr.execution.layers import OnDemand
+from fenxr.execution.recipes import Graph
 from fenxr.execution.scheduling import many_passes
 from fenxr.execution.tasks import Call, map_tile, sum_tile
-from fenxr.execution.tiles import Graph, Tiles
+from fenxr.execution.tiles import Tiles
 from fenxr.numerics.passes import Array, Pieces, Slab, add, each, leaves
 
 

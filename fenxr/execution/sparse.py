@@ -18,9 +18,10 @@ from distributed import futures_of
 
 from fenxr.execution.cluster import Post
 from fenxr.execution.layers import OnDemand
+from fenxr.execution.recipes import Graph
 from fenxr.execution.scheduling import in_threads
 from fenxr.execution.tasks import Call, sum_tile
-from fenxr.execution.tiles import Graph, Tiles
+from fenxr.execution.tiles import Tiles
 from fenxr.execution.tiling import CACHE_BYTES, runs, sparse_tile_days, tile_shape
 from fenxr.numerics.cells import Cells
 from fenxr.numerics.passes import Array, Span

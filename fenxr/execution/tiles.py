@@ -25,8 +25,6 @@ from fenxr.execution.tiled import Tiled
 from fenxr.execution.tiling import CACHE_BYTES, finer_days, has_full_tiles, runs, tile_shape
 from fenxr.numerics.passes import Array, Pieces, Span, T, add
 
-Graph = dict[Any, Any]
-
 
 @dataclass(frozen=True)
 class Tiles(Tiled):
