@@ -51,7 +51,8 @@ def demo(data: str, report: str) -> None:
         stored = xr.open_zarr(f"{folder}/flows.zarr")["flows"]
         seen = fenxr.holdout(stored, _HIDDEN)
         started = time.perf_counter()
-        model = seen.fen.fit(holidays=holidays, outages="auto")
+        outages = fenxr.find_outages(stored, holidays=holidays)
+        model = seen.fen.fit(holidays=holidays, outages=outages)
         click.echo(f"Fitted from Zarr in {time.perf_counter() - started:.0f} s.\n\n{model}\n")
 
         # The average is told of the holiday and the outage too.

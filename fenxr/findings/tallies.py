@@ -75,7 +75,8 @@ def of_cells(
     judged = judged.tidied()
     if own is None:
         observed = listed_margins(cells, cells.values)
-        excused = observed - listed_margins(judged, judged.values)
+        same = len(judged.values) == len(cells.values)
+        excused = np.zeros(1) if same else observed - listed_margins(judged, judged.values)
     else:
         observed, excused = model.margins(judged, own)[0], np.zeros(1)
     expected, noise = observed_margins(model, judged, usual.scores)
@@ -94,7 +95,8 @@ def of_cells(
 def listed_margins(cells: Cells, values: Array) -> Array:
     """Return `Model.margins` of a number for each cell."""
     values = np.nan_to_num(values)
-    loops = cells.sums(values * (cells.where[1] == cells.where[2]), 0, 1, 3)
+    own = cells.where[1] == cells.where[2]
+    loops = cells.only(own).sums(values[own], 0, 1, 3)
     return np.stack([cells.sums(values, 0, 1, 3), cells.sums(values, 0, 2, 3), loops], axis=1)
 
 

@@ -38,7 +38,9 @@ def _traffic(block: Any, span: Span) -> tuple[Pieces, ...]:
             [a * b.sum(1, keepdims=True) for a, b in ((sending, receiving), (receiving, sending))],
             axis=-1,
         )
-        sums = _of_cells(block, np.nan_to_num(values)), entries - _of_cells(block, values != values)
+        if (holes := values != values).any():
+            entries = entries - _of_cells(block, holes)
+        sums = _of_cells(block, np.nan_to_num(values)), entries
     else:
         sums = _of_dense(zero_gaps(block), span), _of_dense(block == block, span)
     return tuple(Pieces.at(span.days, part.astype(np.float32)) for part in sums)

@@ -116,7 +116,7 @@ def _tested(
     detail = (
         f"From {words.count(trials['after'].nunique(), 'starting point')}, the last "
         f"{words.count(count, 'day')} were forecast up to a week ahead, each from the days before "
-        "the start. The simple average is of the same day of the week in the four weeks before. "
+        "the start. The simple average is of the same day of the week, over four weeks. "
         "The model was not fitted again: its patterns, and how much days resemble each other, "
         "were learned from all days, so its figure is somewhat hopeful. fenxr's backtest command "
         "makes the strict test."

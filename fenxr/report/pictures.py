@@ -20,6 +20,8 @@ _DPI, _PHONE_DPI = 130, 190
 _WIDTH, _PHONE_WIDTH = 9.0, 3.9
 # More rows than this are a texture, whose names nobody reads and which take seconds to draw.
 _MOST_ROWS = 60
+# Beyond these, the groups' grid would be the slowest part of a report, and the matrix says as much.
+_MOST_GROUPS, _MOST_EDGE_DAYS = 6, 2**28
 _figure = partial(Figure, layout="constrained")
 
 
@@ -58,10 +60,7 @@ def _details(subject: Subject, n_groups: int, anomalies: pd.DataFrame | None) ->
     if anomalies is not None:
         caption = "Each day's distance from what the other days lead the model to expect."
         yield _draw("pictures", "Unusual days", caption, partial(plot.anomalies, anomalies))
-    figure = _figure((max(_WIDTH, 1.2 + 1.5 * n_groups), max(4, 1.6 + 1.3 * n_groups)))
-    plot.community_flows(ax=figure.subplots(n_groups, n_groups, squeeze=False))
-    caption = "A row is where flow starts and a column where it ends. Each panel has its own scale."
-    yield Picture("pictures", "Flow between the groups", caption, *_saved(figure))
+    yield _between(subject, n_groups)
     caption = "The strongest of the shapes that the fitted flows mix. Their sign is arbitrary."
     yield _draw("pictures", "Daily patterns", caption, plot.curves)
     caption = "The model's own communities, which overlap and are finer than the groups above."
@@ -73,6 +72,17 @@ def _details(subject: Subject, n_groups: int, anomalies: pd.DataFrame | None) ->
         caption, height = "Held-out error of each setting tried.", canvas.rows_height(len(table))
         yield _draw("model", "The search", caption, plot.selection, height)
     yield _draw("model", "Convergence", "The fit, step by step.", plot.convergence)
+
+
+def _between(subject: Subject, n_groups: int) -> Picture:
+    title, (days, nodes, _, _) = "Flow between the groups", subject.layout.shape
+    if n_groups > _MOST_GROUPS or days * nodes**2 > _MOST_EDGE_DAYS:
+        why = "Left out, as it takes long for so many groups or nodes: see plot.community_flows."
+        return Picture("pictures", title, why, "", 0)
+    figure = _figure((max(_WIDTH, 1.2 + 1.5 * n_groups), max(4, 1.6 + 1.3 * n_groups)))
+    Plots(subject).community_flows(ax=figure.subplots(n_groups, n_groups, squeeze=False))
+    caption = "A row is where flow starts and a column where it ends. Each panel has its own scale."
+    return Picture("pictures", title, caption, *_saved(figure))
 
 
 def _draw(
