@@ -41,7 +41,7 @@ def test_the_models_names():
     }
     assert public(Plots) == {
         *("edge", "edges", "membership", "curves", "community_flows", "map", "missing"),
-        *("anomalies", "convergence", "selection", "forecast", "outages"),
+        *("anomalies", "convergence", "selection", "forecast", "outages", "matrix", "calendar"),
     }
 
 

@@ -10,10 +10,9 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, ward
-from scipy.cluster.vq import vq
 from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
+from sklearn.cluster import AgglomerativeClustering, KMeans
+from sklearn.metrics import silhouette_samples
 
 from fenxr.families.fitted import Fitted
 from fenxr.findings.structure import leading_pairs
@@ -26,10 +25,6 @@ _LEAST_SILHOUETTE = 0.2
 # groups raises the silhouette even when they are quite distinct.
 _CLEAR_CUT = 0.6
 _NEAR_BEST = 0.9
-# k-means settles in a few steps from Ward's groups. The limit only ends a cycle among ties.
-_MOST_POLISHES = 300
-# The points whose distances to all others are held at once.
-_STRIP = 1024
 
 
 class Groups(NamedTuple):
@@ -95,32 +90,7 @@ def _split(points: Array, n: int) -> Groups:
     """Split by Ward's method, which needs no seed, and polish with k-means."""
     if n in (1, len(points)):
         return Groups(np.arange(len(points)) % n, np.ones(len(points)))
-    labels = _ward(points, n)
-    for _ in range(_MOST_POLISHES):
-        centres = np.array([points[labels == group].mean(axis=0) for group in range(n)])
-        nearest = vq(points, centres)[0].astype(labels.dtype)
-        if np.array_equal(nearest, labels) or len(np.unique(nearest)) < n:
-            break
-        labels = nearest
-    return Groups(labels, _silhouettes(points, labels))
-
-
-def _ward(points: Array, n: int) -> Array:
-    """Return exactly `n` groups, even where merges tie."""
-    tree = ward(points)
-    tree[:, 2] = np.arange(len(tree))
-    return fcluster(tree, n, "maxclust") - 1
-
-
-def _silhouettes(points: Array, labels: Array) -> Array:
-    """Return how much nearer each point is to its own group than to the next, or 0 if alone."""
-    members = labels[:, None] == np.arange(labels.max() + 1)
-    sizes = members.sum(axis=0)
-    strips = np.array_split(points, -(-len(points) // _STRIP))
-    sums = np.vstack([cdist(strip, points) @ members for strip in strips])
-    own = sums[members] / np.maximum(sizes[labels] - 1, 1)
-    other = np.where(members, np.inf, sums / sizes).min(axis=1)
-    larger = np.maximum(own, other)
-    return np.divide(
-        other - own, larger, np.zeros_like(own), where=(sizes[labels] > 1) & (larger > 0)
-    )
+    first = AgglomerativeClustering(n).fit_predict(points)
+    centres = np.array([points[first == group].mean(axis=0) for group in range(n)])
+    labels = KMeans(n, init=centres, n_init=1).fit_predict(points)
+    return Groups(labels, silhouette_samples(points, labels))

@@ -52,7 +52,7 @@ class Findings:
         n : int, optional
             The number of groups. By default it is chosen, up to 12, by the silhouette.
         """
-        # SciPy's clustering is slow to import, and a worker that only fits has no use for it.
+        # scikit-learn takes a second to import, and a worker that only fits has no use for it.
         from fenxr.findings.communities import find_groups
 
         n = None if n is None else whole_number("n", n, 1)

@@ -2,11 +2,9 @@ import networkx
 import numpy as np
 import pytest
 import xarray as xr
-from sklearn.cluster import AgglomerativeClustering, KMeans
-from sklearn.metrics import adjusted_rand_score, silhouette_samples
+from sklearn.metrics import adjusted_rand_score
 
 import fenxr
-from fenxr.findings import communities
 from fenxr.numerics.tensor import Frame, rotate
 from tests import networks
 
@@ -122,16 +120,3 @@ def test_the_graph_and_tables_hold_the_mean_day():
     assert graph.nodes["n03"]["community"] == model.communities().sel(node="n03")
     assert tables["nodes"].outflow.sum() == pytest.approx(tables["edges"].weight.sum())
     assert tables["groups"].flows.sum() == pytest.approx(21 * float(totals.sum()))
-
-
-@pytest.mark.parametrize("n", [2, 5, 12])
-def test_groups_and_strengths_are_those_of_scikit_learn(n, monkeypatch):
-    monkeypatch.setattr(communities, "_STRIP", 16)
-    points = np.random.default_rng(n).normal(size=(60, 4))
-    points[:6], points[6] = 0, 30  # ties, and a group of one
-    first = AgglomerativeClustering(n).fit_predict(points)
-    centres = [points[first == group].mean(axis=0) for group in range(n)]
-    theirs = KMeans(n, init=np.array(centres), n_init=1, tol=0).fit_predict(points)
-    labels, strength = communities._split(points, n)
-    assert adjusted_rand_score(labels, theirs) == 1
-    np.testing.assert_allclose(strength, silhouette_samples(points, theirs), atol=1e-7)
