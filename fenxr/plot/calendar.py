@@ -34,7 +34,11 @@ def draw(days: pd.DataFrame, layout: Layout, adds_up: bool, ax: Axes | None) -> 
         ax.bar(x, days["total"], color="#8FC1E3", label=name)
         style: dict[str, Any] = {"marker": "o", "markersize": 3, "linewidth": 1, "color": INK}
     else:
-        dots = {"marker": "o" if few else ".", "markersize": 3 if few else 1.5, "zorder": 2.5}
+        dots: dict[str, Any] = {
+            "marker": "o" if few else ".",
+            "markersize": 3 if few else 1.5,
+            "zorder": 2.5,
+        }
         ax.plot(lines["total"], color=BLUE, linewidth=1.4 if few else 0.7, label=name, **dots)
         style = {"linewidth": 1.2, "color": "0.6"}
     if judged:

@@ -134,8 +134,8 @@ def side_legend(ax: Axes) -> None:
 
 def top_legend(ax: Axes) -> None:
     """Put the legend above `ax`, which leaves a narrow picture its width."""
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
-    spacing = {"columnspacing": 1.0, "handlelength": 1.3, "handletextpad": 0.4}
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+    spacing: dict[str, Any] = {"columnspacing": 1.0, "handlelength": 1.3, "handletextpad": 0.4}
     ax.legend(ncols=6 if is_wide(ax) else 3, frameon=False, fontsize=9, **place, **spacing)
 
 

@@ -73,7 +73,8 @@ def draw(edges: Array, groups: pd.DataFrame, layout: Layout, sums: bool, ax: Axe
         ax.set_xticks(range(len(names)), names, fontsize=7.5, rotation=90, **literal(*names))
     else:
         ax.set_yticks(middles, numbers)
-    canvas.label(ax, "", *(end + ", by group" * (not named) for end in ("to", "from")))
+    by = "" if named else ", by group"
+    canvas.label(ax, x=f"to{by}", y=f"from{by}")
     what = scales.quantity(layout) + (" a day, for each pair" if sums else ", mean")
     canvas.colour_bar(ax, image, what, format=canvas.in_full())
     return ax

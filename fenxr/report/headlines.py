@@ -78,8 +78,9 @@ def _size(subject: Subject, profiles: Profiles, days: pd.DataFrame) -> Headline:
     curve = pd.DataFrame(profiles.values[0, 0]).mean().fillna(0).to_numpy()
     if np.ptp(curve):
         at = "at" if scales.has_clock(layout) else f"at {layout.names['time']}"
-        when = {"Weekday": "On weekdays the", "Weekend": "At weekends the"}.get(profiles.parts[0])
-        detail += f"{when or 'The'} peak is {at} {words.times(layout)[curve.argmax()]}"
+        leads = {"Weekday": "On weekdays the", "Weekend": "At weekends the"}
+        when = leads.get(profiles.parts[0], "The")
+        detail += f"{when} peak is {at} {words.times(layout)[curve.argmax()]}"
         if overview.adds_up and curve.sum() > 0:
             detail += f", with {words.share(curve.max() / curve.sum())} of the day's flow"
         detail += "."
