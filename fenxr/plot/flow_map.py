@@ -59,7 +59,7 @@ def draw(
     # A degree of longitude shrinks away from the equator.
     latitude = points[~hollow].imag.mean() if positions.on_globe else 0
     aspect = 1 / max(np.cos(np.radians(latitude)), 0.02)
-    ax.margins(0.08)
+    ax.margins(0.1)
     ax.set_aspect(aspect, "datalim")
     names = node_places(layout)["name"].tolist()
     _name_busiest(ax, points, aspect, areas, names)
@@ -112,7 +112,7 @@ def _curves(ax: Axes, ends: Array, radii: Array, values: Array) -> None:
         arrow.set_in_layout(False)
         ax.add_artist(arrow)
     for sign in np.unique(np.sign(values))[::-1]:
-        for share in (1, 0.25):
+        for share in (1.0, 0.25):
             colour = shades[int(sign < 0)](share)
             value = float(f"{sign * share * top:.2g}")
             style = {"color": colour, "lw": _WIDEST * abs(value) / top, "solid_capstyle": "butt"}
@@ -125,7 +125,7 @@ def _name_busiest(
     """Name the largest nodes, but for those whose names would cover another."""
     x, y = points.real, points.imag * aspect
     # The layout is yet to shrink the Axes, by about this much, to make room for the legend.
-    width, height = 0.75 * 72 * ax.bbox.size / ax.figure.dpi
+    width, height = 0.75 * 72 * np.array(ax.bbox.size) / ax.figure.dpi
     scale = 1 / (max(np.ptp(x) / width, np.ptp(y) / height) or 1.0)
     taken: list[tuple[float, float, float]] = []
     for at in np.argsort(-areas, kind="stable")[: 4 * _MOST_NAMES]:

@@ -77,7 +77,9 @@ for (const node of nodes) node.peaks = peaks(node.traffic);
 const peakOf = (item) => item.peaks[Number(state.frame === ALL_DAY)];
 const scaleOf = (items) => greatest(items.map(peakOf)) || 1;
 const now = (curves) => curves[state.part][state.frame];
-const signed = edges.some((edge) => edge.curves.some((curve) => curve.some((value) => value < 0)));
+// A fit of amounts may dip a little under zero, which does not make them signed.
+const dip = data.summed ? -0.1 * greatest(edges.map((edge) => edge.peaks[0])) : 0;
+const signed = edges.some((edge) => edge.curves.some((curve) => curve.some((value, frame) => frame < FRAMES && value < dip)));
 const busiest = [...nodes].sort((a, b) => b.peaks[1] - a.peaks[1]);
 
 // The flows to draw, the largest first, and their scale, which no time or kind of day changes.
@@ -86,7 +88,7 @@ function chosenFlows() {
     state.node ? from === state.node || to === state.node
       : state.group === null || from.group === state.group || to.group === state.group;
   const own = edges.filter(inView);
-  const flows = own.map((edge) => ({ edge, value: now(edge.curves) })).filter(({ value }) => value);
+  const flows = own.map((edge) => ({ edge, value: now(edge.curves) })).filter(({ value }) => (signed ? value : value > 0));
   flows.sort((a, b) => size(b.value) - size(a.value));
   const drawable = own.filter(({ from, to }) => from !== to), top = scaleOf(drawable);
   // Where a few flows dwarf the rest, a power under 1 keeps the middling ones in sight.

@@ -67,10 +67,10 @@ function drawCurves(node) {
 function drawDetails() {
   const details = byId("details"), { node } = state;
   // Beside the map the lists fill its height. Under it, on a phone, they are short.
-  const rows = details.offsetTop > svg.parentNode.offsetTop ? 5 : Math.floor((view.height - 190) / 55);
+  const under = details.offsetTop > svg.parentNode.offsetTop, rows = under ? 5 : Math.floor((view.height - 190) / 55);
   details.replaceChildren();
   if (!node) {
-    const flows = shown.flows.filter(({ edge }) => edge.from !== edge.to).slice(0, rows > 5 ? 1.6 * rows : rows);
+    const flows = shown.flows.filter(({ edge }) => edge.from !== edge.to).slice(0, under ? rows : (view.height - 50) / 48);
     const brief = flows.every(({ edge }) => edge.from.name.length + edge.to.name.length < 16);
     const lines = ({ from, to }) => (brief ? [`${from.name} → ${to.name}`] : [from.name, `→ ${to.name}`]);
     return list(data.summed ? "Largest flows" : "Largest means", flows, lines, ({ from }) => from);
