@@ -23,7 +23,7 @@ def test_the_network_is_the_fitted_mean_weekday_and_weekend_even_from_runs_of_da
 def test_a_station_that_opens_late_has_the_mean_of_its_open_days():
     flows = city.truth().isel(origin=slice(6), destination=slice(6)).copy()
     flows[:9, 0] = flows[:9, :, 0] = 0
-    found = fenxr.fit(flows, 2, 2, n_patterns=2, likelihood="poisson")._subject().network()
+    found = fenxr.fit(flows, 2, 2, likelihood="poisson")._subject().network()
     weekdays = flows[9:12].mean("day").sum("time").to_numpy()
     assert found.nodes[0, 0, 0].sum() == pytest.approx(weekdays[0].sum(), rel=0.05)
     leaving = found.edges[found.ends[0] == 0, 0]
