@@ -60,7 +60,7 @@ def test_the_picker_draws_any_station_whatever_its_name_and_the_page_fits_a_phon
         assert browser.find_element(By.CSS_SELECTOR, "#charts p.out").text.startswith(peak)
     assert len(drawn) == 4 * len(NAMES)
     assert browser.title == "</title><b>City"
-    assert browser.execute_script("return document.scripts.length") == 2
+    assert browser.execute_script("return document.scripts.length") == 4
     assert browser.execute_script("return [...document.images].every(i => i.naturalWidth > 0)")
 
     for width in (1280, 360):
