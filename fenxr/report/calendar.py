@@ -92,7 +92,7 @@ def _day(row: dict, adds_up: bool) -> Day:
         difference = f"{round(100 * change):+,}%".replace("+0", "0")
         shade = int(np.sign(change) * np.searchsorted(_STEPS, abs(change)))
     elif np.isfinite(total - expected):
-        difference = "+" * (total > expected) + words.number(total - expected)
+        difference = "+" * (total > expected) + words.number(float(f"{total - expected:.2g}"))
     figures = (words.number(x) if np.isfinite(x) else "" for x in (total, expected))
     signs = "".join(sign for column, sign in _SIGNS.items() if row[column])
     noted = ", ".join(filter(None, notes))
