@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fenxr.families.choices import Ranks
-from fenxr.families.counts.days import Days, Strengths, lately
+from fenxr.families.counts.days import Days, Strengths, lately, ratio
 from fenxr.families.counts.exposure import less
 from fenxr.families.counts.learning import Learner, Learning, Sweep, trips_in
 from fenxr.families.counts.model import CountModel, Usual
@@ -54,6 +54,9 @@ class CountFit:
         data, times = learner.data, learner.problem.times
         slots = count_slots(data, state.shares, state.days)
         model, days = finished(learner, state, learner.sweep(state), slots, strengths)
+        # The rates have been shrunk since the days were scored, which moves the days' totals.
+        levels = data.total(_levels, model, per_day(days)).join()
+        days = days._replace(volumes=days.volumes * levels[:, None, None].astype(np.float32))
         sums = model.grams(days, np.ones(data.shape[1]))
         # Of thousands of nodes, only the leading directions are worth finding.
         nodes = np.linalg.qr(leading_directions(sums.nodes, ranks.n_communities))[0].astype(float)
@@ -106,18 +109,53 @@ def finished(
 
 
 def all_exposures(learner: Learner, state: Learning, found: Sweep) -> Array:
-    sent, received = learner.presence(state.days, found.split.times.sum(axis=(0, 1)))
+    weights = found.split.times.sum(axis=(0, 1))
+    sent, received = learner.presence(state.days, weights)
     exposure = sent @ received.T
+    exposure *= _own_mix(state, learner.seen.slots, weights)
     if np.ndim(found.gap_edges):
         exposure = less(exposure, found.gap_edges).astype(np.float32)
     exposure[learner.problem.absent] = 0
     return exposure
 
 
+def _own_mix(state: Learning, seen: Array, weights: Array) -> Array:
+    """Return each edge's exposure with its own shares, over that with the network's `weights`.
+
+    They differ most for a node that opens late: its components have volume only while it is open.
+    """
+    (sends, receives, _, own), (origin, destination) = state.shares, state.shares.ends
+    volumes = np.einsum("dtk,dt->dk", state.days.volumes, seen) + 1e-30
+    pace, openness = volumes @ (weights + 1e-30) / np.sum(weights + 1e-30), state.days.openness
+    overall = volumes.sum(axis=0) / pace.sum()
+    when_open = (openness.T @ volumes / (openness.T @ pace)[:, None] / np.sqrt(overall)).astype(
+        "f4"
+    )
+    sends, receives = sends.astype("f4"), receives.astype("f4")
+    mix = (sends * when_open) @ (receives * when_open).T
+    mix /= sends @ receives.T
+    mix[origin, destination] = np.vecdot(own * when_open[origin], when_open[destination])
+    return mix
+
+
 def _some_cells(block: Cells, span: Span, model: CountModel, days: Days, stride: int) -> Pieces:
     trips = trips_in(block)
     some = trips.only(np.arange(0, len(trips.values), stride))
     return Pieces.at(span.days, np.array([some.values, model.at(some, days)[0]]))
+
+
+def _levels(block: Cells, span: Span, model: CountModel, days: Days) -> Pieces:
+    """Return each day's trips over the model's, on the nodes and slots that it observed whole."""
+    sending, receiving = (block.spread(mask) for mask in (block.sending, block.receiving))
+    slots = sending.any(axis=1) & receiving.any(axis=1)
+    nodes = ((sending & receiving) | ~slots[:, None]).all(axis=2)
+    everyone, (day, origin, destination, slot) = np.ones((1, block.shape[1]), "f4"), block.where
+    sums = model.sums(days._replace(openness=days.openness * nodes), span.rows, everyone, everyone)
+    inside = nodes[day, origin] & nodes[day, destination] & slots[day, slot]
+    holes = block.only(inside & (block.values != block.values))
+    expected = np.vecdot(sums[:, 0, 0], slots) - holes.sums(model.at(holes, days)[0], 0)
+    trips = block.sums(np.nan_to_num(block.values) * inside, 0)
+    return Pieces.at(span.days, ratio(trips, expected.clip(min=0), model.usual.level))
 
 
 def _core(block: Cells, span: Span, model: CountModel, days: Days, frame: Frame) -> Pieces:

@@ -127,3 +127,13 @@ def test_between_the_extremes_held_out_error_decides():
     table = fenxr.select(drawn(rates(12, 14, 0.5)))
     assert {"patterns", "counts"} <= set(table.family)
     assert table.error[table.chosen].item() < 1.02 * table.error.min()
+
+
+def test_fitted_days_have_their_trips_though_a_busy_station_opens_late():
+    flows = fenxr.datasets.bikeshare(12, 14, 6000, freq="6h")
+    flows = flows.copy(data=flows.data.todense())
+    late = int(flows.sum(["day", "destination", "time"]).to_numpy().argmax())
+    flows[:9, late] = flows[:9, :, late] = 0
+    fitted = fenxr.fit(flows, likelihood="poisson").reconstruct()
+    within = ["origin", "destination", "time"]
+    np.testing.assert_allclose(fitted.sum(within), flows.sum(within), rtol=0.02)
