@@ -1,3 +1,4 @@
+import pytest
 from click.testing import CliRunner
 
 from benchmarks import accuracy, data, speed
@@ -12,6 +13,7 @@ def table_rows(command, *args):
     return rows
 
 
+@pytest.mark.slow
 def test_accuracy_prints_every_table():
     rows = table_rows(accuracy.main, "--quick")
     assert sum(row.startswith("| data |") for row in rows) == len(accuracy.TABLES)

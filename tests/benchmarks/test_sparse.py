@@ -1,9 +1,11 @@
 import pandas as pd
+import pytest
 from click.testing import CliRunner
 
 from benchmarks import sparse
 
 
+@pytest.mark.slow
 def test_the_simulated_trips_are_written_whole_and_fitted(tmp_path):
     path = sparse.trips_file(tmp_path, 30, 3, 500)
     assert len(pd.read_parquet(path)) == 500

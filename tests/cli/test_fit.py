@@ -103,6 +103,7 @@ def test_a_scheduler_is_used_only_if_its_workers_see_the_data(shell, trips, monk
         assert "--temp-dir" in shell.error(f"{line} --out other.zarr")
 
 
+@pytest.mark.slow
 def test_python_m_fenxr_runs_on_local_workers(shell, store):
     line = "fit flows.zarr --out m.zarr --plain --n-communities 2 --n-basis 2 --smoothing 0"
     command = [sys.executable, "-m", "fenxr", *line.split(), "--tol=0.1", "--workers=1"]

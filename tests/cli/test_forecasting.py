@@ -36,6 +36,7 @@ def begun(shell, city, early):
     early.save("model.zarr")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("form", "fit"),
     [("--dense", "--n-patterns 2 --n-communities 2"), ("--sparse", "--likelihood poisson")],

@@ -44,6 +44,7 @@ def test_sparse_flows_are_filled_as_dense_ones_are(shell, trips, flags):
     assert xr.open_zarr("filled.zarr").coords.get("observed", xr.DataArray(True)).all()
 
 
+@pytest.mark.slow
 def test_counts_are_fitted_described_and_reported_from_a_sparse_store(shell, trips, monkeypatch):
     shell.ok("ingest trips.csv --freq 3h --sparse --out s.zarr")
     facts = shell.json("fit s.zarr --likelihood poisson --out m.zarr")

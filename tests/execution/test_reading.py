@@ -82,6 +82,7 @@ def test_advice_for_a_single_day_names_only_its_own_dimensions(tmp_path, small_t
     assert advice(flows) == {"origin": 1, "destination": -1, "time": -1}
 
 
+@pytest.mark.slow
 def test_a_chunk_per_slot_of_each_day_streams_in_a_part_of_the_stores_size(tmp_path):
     values = np.random.default_rng(0).random((64, 150, 150, 3))
     flows = stored(xr.DataArray(values, dims=DIMS, name="trips"), tmp_path / "z", day=1, time=1)

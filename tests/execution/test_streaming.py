@@ -149,6 +149,7 @@ def test_a_lazy_result_can_be_written_to_zarr(in_memory, tmp_path):
     np.testing.assert_allclose(filled[:, :, ::-1], in_memory.impute(planted()))
 
 
+@pytest.mark.slow
 def test_a_two_process_cluster_gives_the_in_memory_result(in_memory, small_tiles, tmp_path):
     flows = stored(planted(), tmp_path / "flows.zarr")
     small_tiles(600)

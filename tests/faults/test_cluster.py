@@ -21,6 +21,8 @@ from tests.faults.children import MODELS, TIMEOUT, wait_until
 from tests.faults.stores import corrupt, stored
 from tests.planted import assert_same_fit, fit, planted
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):

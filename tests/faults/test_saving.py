@@ -25,6 +25,7 @@ def path(saved, tmp_path):
     return shutil.copytree(saved / "old", tmp_path / "model")
 
 
+@pytest.mark.slow
 def test_a_save_killed_at_any_stage_leaves_the_old_model_or_the_new(saved, tmp_path):
     days = []
     for step in itertools.count():

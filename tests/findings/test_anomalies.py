@@ -31,6 +31,7 @@ def test_a_surge_that_the_papers_core_absorbs_still_shows():
     assert table.score[0] > 2 * table.score[1]
 
 
+@pytest.mark.slow
 def test_ordinary_days_and_weekends_are_not_anomalies():
     table = networks.model().anomalies(networks.seen())
     assert len(table) == 21

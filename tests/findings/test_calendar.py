@@ -16,6 +16,7 @@ def dipped(flows, day, share):
     return flows.where(flows.day != day, np.round(share * flows))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", seasons.FAMILIES)
 def test_holidays_are_listed_by_name_unless_only_the_unexplained_is_wanted(family):
     model, flows = seasons.model(family), dipped(seasons.flows()[:SEEN], DAYS[58], 0.75)

@@ -42,6 +42,7 @@ def test_cheap_sums_are_those_of_the_dense_days():
     np.testing.assert_allclose(cheap[1], dense[1], rtol=0.02)
 
 
+@pytest.mark.slow
 def test_no_finding_builds_a_day(monkeypatch, tmp_path):
     model, flows = counts.model(), counts.as_sparse(gappy())
     monkeypatch.setattr(CountModel, "expand", None)
@@ -118,6 +119,7 @@ def test_among_rare_counts_only_surges_and_true_openings_stand_out():
         assert by == "day" or table["score"].iloc[most - 1] > 4
 
 
+@pytest.mark.slow
 def test_pictures_leave_out_what_is_marked_as_unobserved():
     model, seen = counts.model(), np.arange(12) >= 5
     flows = counts.as_sparse(trips()[:2]).assign_coords(observed_time=("time", seen))

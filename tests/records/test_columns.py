@@ -68,7 +68,5 @@ def test_single_trips_may_have_unknown_numbers(load):
 
 def test_a_duration_beside_a_date_is_the_time_of_day(tmp_path):
     row = {"day": [datetime.date(2024, 3, 4)], "origin": "a", "destination": "b", "flows": 2}
-    pd.DataFrame(row | {"time": pd.to_timedelta(["8h"]).as_unit("ns")}).to_parquet(
-        tmp_path / "a"
-    )
+    pd.DataFrame(row | {"time": pd.to_timedelta(["8h"]).as_unit("ns")}).to_parquet(tmp_path / "a")
     assert from_records(tmp_path / "a").sel(day="2024-03-04", time="8h").sum() == 2

@@ -176,6 +176,7 @@ def test_appends_that_do_not_fit_a_sparse_store_are_refused(out):
         from_records(trips([1]), sparse="yes")
 
 
+@pytest.mark.slow
 def test_the_limits_count_only_the_cells_of_sparse_flows(monkeypatch):
     rows = trips([0], range(5000), count=3000).drop(columns="value")
     with pytest.raises(ValueError, match="sparse=True"):

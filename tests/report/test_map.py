@@ -14,6 +14,7 @@ FLOWS = """return [...document.querySelectorAll("#map-flows path")].map(
     ({ flow }) => [flow.edge.from.at, flow.edge.to.at, flow.value])"""
 
 
+@pytest.mark.slow
 def test_the_maps_controls_show_the_fitted_flows(browser, report):  # noqa: F811
     def find(selector):
         return browser.find_element(By.CSS_SELECTOR, selector)

@@ -17,6 +17,7 @@ def model(seen):
     return seen.fen.fit()
 
 
+@pytest.mark.slow
 def test_select_gives_the_table_that_the_fit_keeps(model, seen):
     pd.testing.assert_frame_equal(fenxr.select(seen), model.selection)
 

@@ -61,6 +61,7 @@ def cut_off_after(changes, monkeypatch):
         monkeypatch.setattr(MemoryFileSystem, name, limited(getattr(MemoryFileSystem, name)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("history", [(), (1, 3)])
 def test_an_object_store_cut_off_after_any_change_holds_one_whole_store(url, history):
     found = []
@@ -145,6 +146,7 @@ def test_an_append_leaves_earlier_chunks_alone(tmp_path, small_tiles):
     assert stored_days(tmp_path) == {0, 1, 2, 3, 4, 8}
 
 
+@pytest.mark.slow
 def test_a_few_rounds_of_racing_and_killed_writers_lose_nothing(tmp_path):
     counts = stress(str(tmp_path), tmp_path, rounds=2, seed=0)
     assert counts["appends"] > 0

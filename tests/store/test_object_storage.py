@@ -83,6 +83,7 @@ def test_a_corrupt_object_names_the_url_and_the_days(bucket):
         fit(flows)
 
 
+@pytest.mark.slow
 def test_a_model_at_a_url_is_saved_loaded_and_replaced_only_when_told(bucket):
     url, old, new = f"{bucket}/model.zarr", fit(planted()), fit(planted(days=3, seed=1))
     with pytest.raises(FileNotFoundError):
@@ -105,6 +106,7 @@ def test_a_checkpoint_at_a_url_resumes(bucket):
     assert names(bucket) == {"fit.npz"}
 
 
+@pytest.mark.slow
 def test_racing_appends_all_arrive(bucket):
     def append(day):
         fenxr.from_records(trips(day), out=f"{bucket}/flows.zarr", append=day > 0)

@@ -10,6 +10,7 @@ from tests.planted import assert_close
 from tests.seasons import DAYS, FAMILIES, RAIN, SEEN, flows, miss, model, truth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_weeks_of_updates_are_as_good_as_a_fresh_fit(family):
     fitted = fenxr.fit(flows()[:28], **FAMILIES[family])

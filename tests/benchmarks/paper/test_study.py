@@ -35,6 +35,7 @@ def town():
     return xr.DataArray(values, coords, data.DIMS, attrs={"credit": "made up"})
 
 
+@pytest.mark.slow
 def test_quick_runs_all_nine_methods_in_every_setting():
     result = run("--quick")
     assert result.exit_code == 0
@@ -84,6 +85,7 @@ def test_the_projection_is_the_masked_solve_when_nothing_is_missing(town):
     )
 
 
+@pytest.mark.slow
 def test_both_protocols_run_and_the_masked_solve_beats_the_projection(town, monkeypatch):
     monkeypatch.setitem(data.LOADERS, "taxi", lambda: town)
     monkeypatch.setattr(case_study, "MISSING", (0.4,))

@@ -29,6 +29,7 @@ AWKWARD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", AWKWARD.values(), ids=AWKWARD)
 def test_the_default_is_never_one_percent_worse_than_each_edges_average(make):
     truth = make()
@@ -67,6 +68,7 @@ def test_intervals_cover_their_level_of_gaussian_data():
     assert 0.87 < inside.where(data.flows.isnull()).mean() < 0.93
 
 
+@pytest.mark.slow
 def test_taxi_gaps_are_filled_a_tenth_better_than_by_the_weekday_average(taxi):
     truth = taxi.isel(day=slice(21))
     seen = fenxr.holdout(truth, 0.4)
@@ -74,6 +76,7 @@ def test_taxi_gaps_are_filled_a_tenth_better_than_by_the_weekday_average(taxi):
     assert rmse(seen.fen.fit().impute(seen), truth, seen.isnull()) < 0.9 * average
 
 
+@pytest.mark.slow
 def test_the_demo_reports_an_error_below_the_averages(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     small = fenxr.datasets.metro(10, 8, freq="2h")

@@ -77,6 +77,7 @@ def test_any_chunking_and_order_gives_the_same_fit(model):
     xr.testing.assert_allclose(city.fit(shuffled, model.n_patterns).core, model.core)
 
 
+@pytest.mark.slow
 def test_days_split_by_rows_give_nearly_the_same_fit(model, small_tiles):
     seen = city.seen().isel(day=slice(4))
     whole = city.fit(seen, model.n_patterns)

@@ -130,6 +130,7 @@ CASES = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap on memory")
 def test_files_that_expand_are_refused_in_10_s_and_1_gb(save):
     paths = [save(make(), name) for name, (make, _) in CASES.items()]

@@ -151,6 +151,7 @@ def test_unmatched_nodes_are_missing_and_noted():
         from_records(rides()[BARE], stations=TRUE.loc[[9]].rename_axis("id"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sparse", [False, True])
 def test_appends_keep_them_and_describe_new_nodes(sparse, tmp_path):
     out = tmp_path / "s.zarr"
