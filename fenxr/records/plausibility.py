@@ -11,7 +11,7 @@ from fenxr.records.columns import Columns
 from fenxr.records.formats.table import Table
 from fenxr.records.grid import Grid
 from fenxr.records.nodes import is_name
-from fenxr.records.options import clock_text, day_text
+from fenxr.records.options import SECOND, clock_text, day_text
 from fenxr.records.reading import Reader
 
 # Fewer rows than this may look any way by chance.
@@ -36,7 +36,7 @@ def _of_counts(reader: Reader, grid: Grid) -> Iterator[str]:
             "records have a time of day, name its column with `time`, and if not pass freq='1D'"
         )
     # Single trips come at any minute, and now and then two share a cell.
-    on_slots = not reader.valued and not reader.resolution % grid.step
+    on_slots = not reader.valued and not reader.resolution % grid.step and grid.step > 60 * SECOND
     several = np.count_nonzero(grid.roster.rows[0] > 1) > 1
     if (
         on_slots

@@ -72,7 +72,7 @@ def test_a_sample_of_days_lost_with_its_worker_is_read_again(client, tmp_path, m
     flows, options = planted(days=100), {"plain": False, "n_patterns": 2}
     expected, killed, ticks = fit(flows, **options), [], itertools.count()
 
-    def kill_a_holder(monitor):
+    def kill_a_holder(*_):
         if next(ticks) == 1:  # the first trial of the search
             holder = next(worker for worker, keys in client.has_what().items() if keys)
             killed.append(client.run(os.getpid, workers=[holder])[holder])
@@ -139,7 +139,7 @@ def test_the_example_job_resumes_its_checkpoint_and_saves_the_model(cluster, tmp
 def test_a_cached_sample_leaves_the_cluster_after_ctrl_c(client, cluster, tmp_path, monkeypatch):
     flows, ticks = stored(planted(days=100), tmp_path / "flows.zarr", day=50), itertools.count()
 
-    def interrupt(monitor):
+    def interrupt(*_):
         if next(ticks) == 1:  # the first trial of the search
             assert any(client.has_what().values())
             raise KeyboardInterrupt
