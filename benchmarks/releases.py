@@ -1,7 +1,7 @@
 """The default fit of the simulated city, by an earlier release and by this checkout.
 
-    git worktree add /tmp/earlier 314b7fa
-    python -m benchmarks.releases /tmp/earlier [--days 100]
+    git worktree add ../earlier 314b7fa
+    python -m benchmarks.releases ../earlier [--days 100]
 
 Each fit has a fresh process, and reads the same Zarr store. Its model then fills the four weeks
 that follow, of which a random fifth of the entries is hidden.

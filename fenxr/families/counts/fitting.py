@@ -147,8 +147,8 @@ def _some_cells(block: Cells, span: Span, model: CountModel, days: Days, stride:
 def _levels(block: Cells, span: Span, model: CountModel, days: Days) -> Pieces:
     """Return each day's trips over the model's, on the nodes and slots that it observed whole."""
     sending, receiving = (block.spread(mask) for mask in (block.sending, block.receiving))
-    slots = sending.any(axis=1) & receiving.any(axis=1)
-    nodes = ((sending & receiving) | ~slots[:, None]).all(axis=2)
+    slots: Array = np.asarray(sending.any(axis=1) & receiving.any(axis=1))
+    nodes: Array = np.asarray(((sending & receiving) | ~slots[:, None]).all(axis=2))
     everyone, (day, origin, destination, slot) = np.ones((1, block.shape[1]), "f4"), block.where
     sums = model.sums(days._replace(openness=days.openness * nodes), span.rows, everyone, everyone)
     inside = nodes[day, origin] & nodes[day, destination] & slots[day, slot]

@@ -58,8 +58,10 @@ class Layout:
         unread = [column.path not in wanted for column in parquet.schema]
         return sum(chunk.length for chunks in self._groups for chunk in compress(chunks, unread))
 
-    def row_bytes(self, file: IO[bytes], parquet: pq.ParquetFile, wanted: Collection[str]) -> int:
-        """Check the pages of some columns, and return the most that a row's text may unpack to."""
+    def row_bytes(
+        self, file: IO[bytes], parquet: pq.ParquetFile, wanted: Collection[str], groups: int
+    ) -> int:
+        """Check some columns in the first `groups`. Return the most that a row may unpack to."""
         total = 1
         if any(len(chunks) != len(parquet.schema) for chunks in self._groups):
             raise OSError("a row group lacks some columns")
@@ -70,7 +72,7 @@ class Layout:
             text = column.physical_type == "BYTE_ARRAY"
             # Categories stay packed while they are read.
             text &= not pa.types.is_dictionary(self.schema.field(column.path).type)
-            for group, chunks in enumerate(self._groups):
+            for group, chunks in enumerate(self._groups[:groups]):
                 for shared, size in list(self._pages(file, chunks[at])):
                     if text and shared and size > _SMALL_DICTIONARY:
                         size = _longest_entry(file, parquet.metadata, group, column.path) or size

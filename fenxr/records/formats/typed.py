@@ -35,7 +35,7 @@ class Parquet(Table):
         self.header = [*schema.names, *self._constants]
         self._nested = {field.name for field in schema if pa.types.is_nested(field.type)}
         flat = [name for name in schema.names if name not in self._nested][:_SAMPLE_COLUMNS]
-        with closing(self._parts(flat, SAMPLE_ROWS)) as parts:
+        with closing(self._parts(flat, SAMPLE_ROWS, once=True)) as parts:
             head = next(parts, pa.table({})).slice(0, SAMPLE_ROWS)
         cells = {name: _texts(head[name]) for name in head.column_names}
         self.sample = [
@@ -59,16 +59,22 @@ class Parquet(Table):
             yield Batch(_plain(columns, wanted, self.name), np.arange(row, row + len(part)))
             row += len(part)
 
-    def _parts(self, stored: list[str], rows: int) -> Generator[pa.Table, None, None]:
+    def _parts(
+        self, stored: list[str], rows: int, once: bool = False
+    ) -> Generator[pa.Table, None, None]:
         """Yield about `rows` at a time, in steps so short that no repeated text fills memory."""
         with (
             self._open() as file,
             pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False) as parquet,
         ):
-            width = self._layout.row_bytes(file, parquet, stored)
+            sizes = [
+                parquet.metadata.row_group(at).num_rows for at in range(parquet.num_row_groups)
+            ]
+            groups = range(len(sizes))[: np.cumsum(sizes).searchsorted(rows) + 1 if once else None]
+            width = self._layout.row_bytes(file, parquet, stored, len(groups))
             step = min(max(_BATCH_BYTES // width, 1), rows)
             skipped = self._layout.unread_bytes(parquet, stored) / max(parquet.metadata.num_rows, 1)
-            batches = parquet.iter_batches(step, None, stored, use_threads=False)
+            batches = parquet.iter_batches(step, list(groups), stored, use_threads=False)
             for part in _gathered(batches, rows):
                 current().advance(skipped * len(part))
                 yield part
