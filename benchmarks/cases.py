@@ -91,7 +91,7 @@ def load(name: str) -> xr.DataArray:
     """Return a real set, or the small simulated city of a quick run."""
     if name in data.LOADERS:
         return data.LOADERS[name]()
-    city = fenxr.datasets.metro(8, 12, outages=False).transpose(*data.DIMS)
+    city = fenxr.datasets.metro(6, 11, freq="3h", outages=False).transpose(*data.DIMS)
     return city.compute().astype(np.float64).assign_attrs(credit="A simulated city, not real data")
 
 

@@ -14,6 +14,7 @@ PAGES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_samples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

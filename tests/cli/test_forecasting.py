@@ -72,6 +72,7 @@ def test_in_records_a_new_node_joins_and_one_without_trips_had_none(shell):
     assert shell.json("info model.zarr")["last_day"] == "2025-03-08"
 
 
+@pytest.mark.slow
 def test_two_updates_at_once_lose_neither(shell, begun, city, monkeypatch):
     update, waiting = fenxr.FEN.update, []
 
@@ -114,6 +115,7 @@ def test_a_backtest_is_the_librarys(shell, begun, city):
     assert "--days 28 leaves no day" in shell.error("backtest flows.zarr")
 
 
+@pytest.mark.slow
 def test_holidays_and_covariates_reach_every_verb(shell, city):
     days = pd.date_range(city.indexes["day"][0], periods=14, name="date")
     pd.DataFrame({"rain": np.arange(14.0) % 5}, days).to_csv("rain.csv")

@@ -133,6 +133,7 @@ def test_a_child_forked_during_a_fit_can_fit_from_zarr(tmp_path, two_blas_thread
     assert child.exitcode == 0
 
 
+@pytest.mark.slow
 def test_processes_are_started_once_for_a_fit_and_closed_after_it(monkeypatch):
     monkeypatch.delenv("PYTHONHASHSEED", raising=False)
     others, seen = set(multiprocessing.active_children()), []
@@ -149,6 +150,7 @@ def test_processes_are_started_once_for_a_fit_and_closed_after_it(monkeypatch):
     assert_same_fit(found, fit(planted()))
 
 
+@pytest.mark.slow
 def test_a_fit_changes_no_setting_of_a_fresh_process():
     program = """
 import logging, multiprocessing, os, random, signal, warnings

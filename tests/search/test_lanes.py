@@ -54,6 +54,7 @@ def test_an_interrupted_search_goes_on_and_ends_the_same(flows, judged, tmp_path
         assert not [name for name in kept if name.startswith("search")]
 
 
+@pytest.mark.slow
 def test_on_a_cluster_trials_run_side_by_side_with_the_same_result(flows, judged):
     options = {"n_basis": 2, "smoothing": 0, "likelihood": "gaussian"}
     alone = fenxr.select(flows.chunk(), **options)

@@ -70,6 +70,7 @@ def names(url):
     return {file.removeprefix(f"{path}/").split("/")[0] for file in filesystem.find(path)}
 
 
+@pytest.mark.slow
 def test_flows_are_fitted_from_a_url(bucket):
     assert_same_fit(fit(stored(planted(), f"{bucket}/flows.zarr", day=2)), fit(planted()))
 
@@ -175,6 +176,7 @@ def test_a_missing_bucket_is_refused_before_the_fit(s3_server):
         fit(planted(), checkpoint="s3://typo/fit.npz", callback=pytest.fail)
 
 
+@pytest.mark.slow
 def test_records_are_read_from_a_file_a_glob_or_a_folder(bucket):
     filesystem, path = fsspec.url_to_fs(bucket)
     for day in ("2024-03-04", "2024-03-05"):

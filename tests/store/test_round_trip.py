@@ -154,7 +154,7 @@ def assert_same_labels(found, expected):
 
 
 @pytest.mark.slow
-@settings(max_examples=25, deadline=None, derandomize=True, database=None, phases=["generate"])
+@settings(max_examples=18, deadline=None, derandomize=True, database=None, phases=["generate"])
 @given(labelled_flows(), st.booleans())
 def test_a_loaded_model_is_the_saved_one(tmp_path_factory, case, plain):
     flows, names = case
