@@ -87,3 +87,21 @@ def places_among(known: Array, keys: Array) -> Array:
             at += 1
         found[c] = at if at < len(known) and known[at] == keys[c] else -1
     return found
+
+
+@njit(**_COMPILED)
+def add_to_ends(
+    flows: Array, timetable: Array, ends: Array, seen: Array, sums: Array, squares: Array
+) -> None:
+    """Add (edge, time) flows to their origins, destinations and loops, if both ends are `seen`."""
+    for edge in range(len(flows)):
+        origin, destination, own = ends[0, edge], ends[1, edge], flows[edge]
+        factors, sending, receiving = timetable[edge], seen[0, origin], seen[1, destination]
+        for slot in range(len(own)):
+            own[slot] *= factors[slot] * sending[slot] * receiving[slot]
+        for side in range(3 if origin == destination else 2):
+            node = destination if side == 1 else origin
+            total, squared = sums[side, node], squares[side, node]
+            for slot in range(len(own)):
+                total[slot] += own[slot]
+                squared[slot] += own[slot] * own[slot]

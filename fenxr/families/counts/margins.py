@@ -5,12 +5,13 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 
 from fenxr.families.counts.days import Days
 from fenxr.families.counts.shares import Shares
 from fenxr.numerics.cells import Cells
 from fenxr.numerics.passes import Array
+
+_IN_CACHE = 2**10
 
 
 class Edges(NamedTuple):
@@ -54,14 +55,10 @@ class Edges(NamedTuple):
 
     def margins(self, cells: Cells, days: Days) -> tuple[Array, Array]:
         """Return `Model.margins` of the flows, and of the busy edges' squares."""
-        shares, (origin, destination) = self.shares, self.shares.ends
-        nodes, edges = len(self.rates), np.arange(len(origin))
-        rows = np.concatenate([origin, nodes + destination, 2 * nodes + origin])
-        weights = np.concatenate([np.ones(2 * len(edges)), origin == destination], dtype="f4")
-        gather = scipy.sparse.csr_array(
-            (weights, (rows, np.tile(edges, 3))), (3 * nodes, len(edges))
-        )
-        gather.eliminate_zeros()
+        from fenxr.families.counts.kernels import add_to_ends
+
+        shares, ends = self.shares, np.array(self.shares.ends, np.int64)
+        timetable = np.ascontiguousarray(self.timetable, np.float32)
         sums, squares = np.zeros((2, cells.shape[0], 3, *cells.shape[2:]), np.float32)
         own, loops = shares.own * self.rates[shares.ends][:, None], self.rest.diagonal()[:, None]
         masks = cells.spread(cells.sending), cells.spread(cells.receiving)
@@ -76,10 +73,10 @@ class Edges(NamedTuple):
                 into = shares.receives * (openness * receiving[:, slots[0]])[:, None]
                 parts = out * (self.rest @ into), into * (out.T @ self.rest).T, out * into * loops
                 sums[day][..., slots] = np.array(parts) @ volumes[slots].T
-            busy = own * (openness[origin] * openness[destination])[:, None] @ volumes.T
-            busy *= self.timetable
-            if not (sending.all() and receiving.all()):
-                busy *= sending[origin] & receiving[destination]
-            sums[day] += (gather @ busy).reshape(3, nodes, -1)
-            squares[day] = (gather @ np.square(busy, out=busy)).reshape(3, nodes, -1)
+            seen, both = np.array([sending, receiving], np.float32), openness[ends].prod(axis=0)
+            for some in (slice(at, at + _IN_CACHE) for at in range(0, len(both), _IN_CACHE)):
+                busy = (own[some] * both[some, None] @ volumes.T).astype(np.float32, copy=False)
+                add_to_ends(
+                    busy, timetable[some], ends[:, some].copy(), seen, sums[day], squares[day]
+                )
         return sums, squares
