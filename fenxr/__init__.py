@@ -10,6 +10,9 @@ import threading as _threading
 import typing as _typing
 
 from fenxr import accessor as _accessor  # noqa: F401 (registers `flows.fen`)
+from fenxr.execution import defaults as _defaults
+
+_defaults.register_cluster_defaults()
 
 __version__ = _metadata.version("fenxr")
 __all__ = [

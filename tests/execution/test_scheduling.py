@@ -155,7 +155,9 @@ def test_a_fit_changes_no_setting_of_a_fresh_process():
     program = """
 import logging, multiprocessing, os, random, signal, warnings
 import dask, numpy, fenxr
-from fenxr import fit  # Importing distributed adds its defaults to Dask's settings.
+
+assert dask.config.get("distributed.admin.large-graph-warning-threshold")
+from fenxr import fit
 
 def settings():
     return repr([
