@@ -53,9 +53,9 @@ def test_the_arguments_of_fit():
     ]
 
 
-def test_importing_and_help_load_no_library_but_xarrays_own_and_click():
+def test_importing_and_help_load_only_xarray_click_and_dasks_settings():
     program = """
-import sys, xarray
+import sys, dask.config, xarray
 
 def libraries():
     return {name.partition(".")[0] for name in sys.modules} - sys.stdlib_module_names
