@@ -117,19 +117,23 @@ class Site:
         wait_for("the server", takes_writes)
 
     def wait_for_tasks(self, job: "Job") -> None:
-        """Return once the workers have read the store for a while, and are still at it."""
+        """Return once a worker has read the store for a while, and is still at it."""
         seen = 0
 
         def busy() -> bool:
             nonlocal seen
             assert job.poll() is None, f"It ended before it could be disturbed: {job.said()}"
-            seen += all(self.client.processing().values())
+            seen += any(self.client.processing().values())
             return seen >= 5
 
         wait_for("busy workers", busy)
 
     def replace_worker(self) -> None:
-        self.workers.pop(0).kill()
+        """Kill the worker that has most to do."""
+        tasks = self.client.processing()
+        busiest = max(tasks, key=lambda address: len(tasks[address]))
+        pid = self.client.run(os.getpid, workers=[busiest])[busiest]
+        next(worker for worker in self.workers if worker.pid == pid).kill()
         self.workers.append(self.start(*self._worker))
 
 
