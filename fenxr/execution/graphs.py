@@ -40,17 +40,22 @@ class Pass:
         self._depth = depth_after([x.values for call in calls for x in call.args if is_daily(x)])
 
     def total(self) -> Any:
-        tiles, sums = self._tiles, Sums()
+        sums = Sums()
+        self.each_round(lambda i, found: sums.push(i, 1, found))
+        return sums.total()
+
+    def each_round(self, take: Callable[[int, Any], None], short: bool = False) -> None:
+        """Hand over each round's number and sum."""
+        tiles = self._tiles
         everything = [slice(0, len(tiles.spans))]
-        parts = everything if tiles.afar else rounds(tiles.spans, len(self._seats))
+        parts = everything if tiles.afar else rounds(tiles.spans, len(self._seats), short)
         with stage() as shown:
             for i, part in enumerate(shown.each(parts)):
                 if tiles.is_large:
                     release()
                 graph, _, root, places = self._graph(part, False)
                 with placed(places):
-                    sums.push(i, 1, self._get(graph, root))
-        return sums.total()
+                    take(i, self._get(graph, root))
 
     def hold(self) -> tuple:
         """Return the sum, and the arrays that stay on the cluster's workers."""

@@ -45,9 +45,14 @@ class Shelves:
         return sums
 
     def _room(self, like: Array) -> Array | Spilled:
-        shape = (self._days.stop - self._days.start, *like.shape[1:])
-        spills = self._may_spill and math.prod(shape) * like.itemsize > _SPILL_BYTES
-        return Spilled(shape, like.dtype) if spills else np.empty(shape, like.dtype)
+        return room_for(self._days.stop - self._days.start, like, self._may_spill)
+
+
+def room_for(days: int, like: Array, may_spill: bool) -> Array | Spilled:
+    """Return an empty array for so many days, with rows `like` these."""
+    shape = (days, *like.shape[1:])
+    spills = may_spill and math.prod(shape) * like.itemsize > _SPILL_BYTES
+    return Spilled(shape, like.dtype) if spills else np.empty(shape, like.dtype)
 
 
 class Spilled(Held):

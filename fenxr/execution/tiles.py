@@ -73,6 +73,17 @@ class Tiles(Tiled):
             return self._run(call)
         return reduce(add, (call.on_days(self._on(day), day) for day in runs(self._days, 1)))
 
+    def stream(self, take: Callable[[T], None], procedure: Callable[..., T], *args: Any) -> None:
+        """Like `by_day`, but `take` gets the sum for a few days at a time, and none is kept."""
+        call = Call(procedure, args, by_day=True)
+        if not self.whole_days:
+            for day in runs(self._days, 1):
+                take(call.on_days(self._on(day), day))
+            return
+        self.meter.passes += self.cost
+        with self._explaining():
+            self._pass([*self.steps, call], call).each_round(lambda _, found: take(found), True)
+
     def hold(self, kernel: Callable[..., tuple], *args: Any, by_day: bool = False) -> tuple:
         call = Call(kernel, args, by_day)
         if self._holds_afar:
@@ -129,9 +140,10 @@ class Tiles(Tiled):
             cost = self.source.share_read(days) if self.source else cost
         else:
             array = array[days]
-        sample = Tiles.of(array)
+        length = finer_days(array.shape, 1, len(seats(self._scheduler())))
+        sample = Tiles.of(array, days=length)
         if isinstance(sample.array, da.Array) and array.nbytes <= CACHE_BYTES:
-            sample = Tiles.of(self._persist(sample.array))
+            sample = Tiles.of(self._persist(sample.array), days=length)
             cost, self.meter.passes = 0.0, self.meter.passes + cost
         return replace(sample, meter=self.meter, cost=cost, steps=self.steps)
 

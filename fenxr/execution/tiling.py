@@ -18,7 +18,7 @@ CACHE_BYTES = 2**27
 
 # Small data are still cut into about this many tiles, so that several cores have work.
 _FEWEST_TILES = 8
-_ROUND_DAYS = 512
+_ROUND_DAYS, _SHORT_ROUND_DAYS = 512, 128
 # With this many, a thread that gets one more than the others keeps them waiting little.
 _TILES_A_THREAD = 8
 
@@ -40,15 +40,16 @@ def runs(whole: slice, length: int) -> list[slice]:
     ]
 
 
-def rounds(spans: list[Span], threads: int = 0) -> list[slice]:
+def rounds(spans: list[Span], threads: int = 0, short: bool = False) -> list[slice]:
     """Return the runs of tiles that a pass sums at a time. Each is a subtree of the whole sum.
 
     A sum ends on one worker, with the scores of all its days. Years of them would not fit there.
     A large cluster gets longer rounds all the same, or some of its `threads` would have no tile.
+    `short` ones are for results that are put away as they come.
     """
-    days = spans[0].days
+    days, most = spans[0].days, _SHORT_ROUND_DAYS if short else _ROUND_DAYS
     abreast = sum(span.days == days for span in spans[: spans[-1].rows.stop])
-    length = max(_ROUND_DAYS // (days.stop - days.start) * abreast, 2 * _FEWEST_TILES)
+    length = max(most // (days.stop - days.start) * abreast, 2 * _FEWEST_TILES)
     if abreast == 1:
         length = 2 ** int(math.log2(max(length, _TILES_A_THREAD * threads)))
     return runs(slice(0, len(spans)), length)

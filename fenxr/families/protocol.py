@@ -186,7 +186,7 @@ class Estimate(NamedTuple):
 
     scores: Scores
     doubt: Doubt = None
-    core: Array | None = None
+    core: Any = None  # an array, if a frame was given
 
 
 def estimate(data: Data, model: Model, kinds: Array, *, with_doubt: bool = False,
@@ -288,8 +288,13 @@ class Outcome(NamedTuple):
     tucker: Tucker
 
 
-#: Scores the training days as new ones will be, and finds their cores in a frame.
-Scoring = Callable[[Model, Frame], tuple[Scores, Array]]
+class Scoring(Protocol):
+    def __call__(self, model: Model, frame: Frame, rough: Scores = None) -> tuple[Scores, Array]:
+        """Score the training days as new ones will be, and find their cores in a frame.
+
+        Days with gaps are scored again later. Until then `rough` scores will do for them, if the
+        fit has any. Those are overwritten.
+        """
 
 
 class Solver(Protocol):

@@ -11,8 +11,8 @@ from fenxr.families.fitted import Fitted
 from fenxr.families.protocol import Scores
 from fenxr.findings.openings import find_changes
 from fenxr.numerics.calendar import LIKENESSES, WEEKDAY, Calendar
-from fenxr.numerics.passes import Array, Data, Pieces, each, zip_each
-from fenxr.timeline.guidance import score_in_time
+from fenxr.numerics.passes import Array, Data, each, zip_each
+from fenxr.timeline.guidance import scored
 from fenxr.timeline.learning import past_of
 from fenxr.timeline.past import BATCH, Past, leading_part
 
@@ -59,8 +59,7 @@ class Yardstick:
         fit, past, new = self.fitted, self.past, ~np.isin(calendar.numbers, self.past.numbers)
         if new.sum() < 2:
             return self
-        args = None, fit.model, past, calendar, False, past.frame
-        (scores, _, cores), coverage, _ = each(Pieces.join, data.by_day(score_in_time, *args))
+        (scores, _, cores), coverage, _ = scored(data, fit.model, past, calendar)
         ours = fit.calendar, fit.scores, leading_part(fit.tucker.core), fit.coverage.mean(axis=1)
         days = map(_joined, ours, (calendar, scores, leading_part(cores), coverage * new))
         heard = Past.of(fit.model, past.rhythm, past.frame, *days)

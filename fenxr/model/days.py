@@ -26,10 +26,10 @@ from fenxr.labels.inputs import as_dense, as_given
 from fenxr.labels.layout import Layout
 from fenxr.numerics.calendar import Calendar
 from fenxr.numerics.calibration import Calibration
-from fenxr.numerics.passes import Array, Span, per_row
+from fenxr.numerics.passes import Array, Span, per_day, per_row
 from fenxr.numerics.smoothing import interpolation_matrix
 from fenxr.numerics.tensor import CORE_DIMS, Frame, times_time
-from fenxr.timeline.guidance import NEIGHBOURHOOD, Scored, score_in_time
+from fenxr.timeline.guidance import NEIGHBOURHOOD, Scored, around_unseen, expected, score_in_time
 from fenxr.timeline.past import Past
 
 X = TypeVar("X", xr.DataArray, xr.Dataset)
@@ -102,8 +102,9 @@ class Days:
         if self.calendar is None:
             return Scored(Estimate(self.given))
         tiles, numbers = view(self.tiles, self.fit.model.sparse), self.calendar.numbers
-        args = self.fit.model, self.past, self.calendar, with_doubt
-        if self.past is None or np.isin(numbers, self.past.numbers, invert=True).sum() < 2:
+        priors = self.past and per_day(expected(self.past, self.calendar))
+        args = self.fit.model, priors, self.calendar, with_doubt
+        if (past := self.past and around_unseen(self.past, self.calendar)) is None:
             return map_days(tiles, score_in_time, *args, frame)
 
         def near(days: slice) -> Array:
@@ -111,8 +112,8 @@ class Days:
                 (np.abs(numbers[:, None] - numbers[days]) <= NEIGHBOURHOOD).any(1)
             )
 
-        first = map_days(tiles, score_in_time, *args, self.fit.tucker.frame)
-        return map_days(tiles, score_in_time, *args, self.fit.tucker.frame, after=first, near=near)
+        first = map_days(tiles, score_in_time, *args, past.frame)
+        return map_days(tiles, score_in_time, *args, past.frame, past, after=first, near=near)
 
     def scores(self) -> xr.Dataset:
         like = Scored(Estimate(self.fit.scores, core=self.fit.tucker.core))

@@ -9,23 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from fenxr.execution.memory import join_and_release
 from fenxr.execution.sparse import SparseTiles, view
 from fenxr.execution.tiles import Tiles
 from fenxr.execution.tiling import CACHE_BYTES
 from fenxr.families import FAMILIES
 from fenxr.families.choices import Wanted
 from fenxr.families.fitted import Choice, Fitted
-from fenxr.families.protocol import Model, Problem, Scores, estimate
+from fenxr.families.protocol import Model, Problem, Scores
 from fenxr.labels.layout import Layout
 from fenxr.model.arguments import within_memory
 from fenxr.model.loop import Monitor
+from fenxr.model.scoring import score_alone, score_with_guidance
 from fenxr.model.warm_start import Init
 from fenxr.numerics.calendar import Calendar
 from fenxr.numerics.calibration import Calibration
 from fenxr.numerics.census import Census, take_census
 from fenxr.numerics.gaps import hide_absent
-from fenxr.numerics.passes import Array, each, per_row
+from fenxr.numerics.passes import Array, per_row
 from fenxr.numerics.tensor import Frame, Tucker
 from fenxr.search.bench import HeldOut
 from fenxr.search.likelihood import likelihoods, suits_thinning
@@ -33,8 +33,8 @@ from fenxr.search.sampling import sample_days, subnetwork
 from fenxr.search.selection import choose
 from fenxr.search.thinning import Thinned
 from fenxr.store.checkpoint import digest
-from fenxr.timeline.guidance import lacks_any, score_in_time
-from fenxr.timeline.learning import past_of, with_rhythm
+from fenxr.timeline.guidance import lacks_any
+from fenxr.timeline.learning import with_rhythm
 
 _CELL_BYTES = 12
 
@@ -130,24 +130,19 @@ class Stages:
         )
 
     def place_in_time(self, fit: Fitted, calendar: Calendar) -> Fitted:
-        """Learn how the days follow each other, and score those with gaps again in that light."""
-        fit, census = with_rhythm(fit, calendar), self._problem.census
-        again = ~census.slots.any(axis=1)
-        # The paper's cores are its solution, and the counts' have heard from their neighbours.
-        if not (fit.model.is_plain or fit.model.sparse):
-            again = lacks_any(census.slots, census.origins, census.destinations, self._absent)
-        if again.any():
-            days = np.flatnonzero(again)
-            args = None, fit.model, past_of(fit), calendar.take(days), False, fit.tucker.frame
-            found = each(
-                join_and_release, self._data.sample(days).by_day(score_in_time, *args).estimate
-            )
-            for values, new in zip(
-                (*fit.scores, fit.tucker.core), (*found.scores, found.core), strict=True
-            ):
-                values[days] = new
+        """Learn how the days follow each other, and score those with gaps in that light."""
+        fit = with_rhythm(fit, calendar)
+        if len(days := np.flatnonzero(self._needs_guidance(fit.model))):
+            score_with_guidance(self._data, fit, days)
             fit.history.passes[-1] = self._monitor.meter.passes
         return fit
+
+    def _needs_guidance(self, model: Model) -> Array:
+        census = self._problem.census
+        # The paper's cores are its solution, and the counts' have heard from their neighbours.
+        if model.is_plain or model.sparse:
+            return np.asarray(~census.slots.any(axis=1))
+        return lacks_any(census.slots, census.origins, census.destinations, self._absent)
 
     def _without_search(self, init: Init | None) -> Choice | None:
         for family in self._families:
@@ -182,11 +177,12 @@ class Stages:
             self._views[sparse] = self._views[sparse].keep()
         return self._views[sparse]
 
-    def _score(self, passes: Array, model: Model, frame: Frame) -> tuple[Scores, Array]:
+    def _score(
+        self, passes: Array, model: Model, frame: Frame, rough: Scores = None
+    ) -> tuple[Scores, Array]:
         """Score the training days. The last iteration pays for the pass."""
         self._monitor.stage("scoring the days")
-        found = each(
-            join_and_release, estimate(self._data, model, self._problem.kinds, frame=frame)
-        )
+        kinds, later = self._problem.kinds, self._needs_guidance(model)
+        found = score_alone(self._data, model, frame, kinds, rough, later)
         passes[-1] = self._monitor.meter.passes
-        return found.scores, found.core
+        return found

@@ -21,10 +21,10 @@ from fenxr.model.outages import Outages, warn_of_later_outages, with_later_outag
 from fenxr.numerics.census import take_census
 from fenxr.numerics.gaps import hide_absent
 from fenxr.numerics.growing import extended
-from fenxr.numerics.passes import Array, Pieces, each, per_row, zip_each
+from fenxr.numerics.passes import Array, per_row, zip_each
 from fenxr.numerics.tensor import Tucker, on_nodes
 from fenxr.progress.stages import stage
-from fenxr.timeline.guidance import score_in_time
+from fenxr.timeline.guidance import scored
 from fenxr.timeline.learning import is_stale, past_of, with_rhythm
 
 # Counts trust every trip, so a node this many times busier than any before spoils their rates.
@@ -65,8 +65,7 @@ def updated(
             warn_of_later_outages(fit, data, census, given, calendar)
         # Nodes of which nothing is known would only mislead the day's scores.
         known = _without(data, ~np.outer(ages > 0, ages > 0) & ages.any())
-        args = None, model, past_of(fit), calendar, False, fit.tucker.frame
-        scores, _, core = each(Pieces.join, known.by_day(score_in_time, *args).estimate)
+        scores, _, core = scored(known, model, past_of(fit), calendar).estimate
         if census.n_observed:
             model, scores = model.drifted(data, scores, ages)
     coverage = census.coverage(model.absent)

@@ -90,6 +90,13 @@ class Past:
             _stretches={},
         )
 
+    def for_days(self, numbers: Array) -> Past:
+        """Return a past that has scores only in the `window` of each of these days."""
+        days = np.unique(np.concatenate([self.window(number[None]) for number in numbers]))
+        rows = np.full_like(self.rows, len(days))
+        rows[days] = np.arange(len(days))
+        return replace(self, scores=self.scores_of(days), rows=rows, _stretches={})
+
     def scores_of(self, days: Array | slice) -> Scores:
         return each(lambda values: values[self.rows[days]], self.scores)
 

@@ -40,6 +40,7 @@ class CoreSums(NamedTuple):
     #: How far the data, and not the prior, decided the entries.
     freedom: float
     total: Array
+    shifts: Pieces  # B
 
 
 class PatternSums(NamedTuple):
@@ -76,8 +77,9 @@ def _expect(
     coverage = solution.problem.total(count_seen)
     errors, edge_sums = solution.problem.total(_sums, edges, shared, scores, length)
     squares = np.sum(scores.shift**2 / shared.communities.variance)
-    freedom = np.sum(solution.information * variances.shift)
-    cores = CoreSums(float(squares), float(freedom), scores.shift.sum(axis=0))
+    freedom = np.sum(1 - variances.shift / shared.communities.variance)
+    shifts = Pieces.at(days, scores.shift.astype(np.float32))
+    cores = CoreSums(float(squares), float(freedom), scores.shift.sum(axis=0), shifts)
     explained = np.einsum("dtrs,trs->dt", variances.weights, shared.patterns.information)
     patterns = PatternSums(
         Pieces.at(days, scores.weights),

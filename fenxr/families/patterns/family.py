@@ -11,7 +11,7 @@ import numpy as np
 from fenxr.families.choices import Trial, Wanted
 from fenxr.families.patterns.dynamics import Dynamics
 from fenxr.families.patterns.frames import pattern_grams
-from fenxr.families.patterns.learning import Learner, Learning
+from fenxr.families.patterns.learning import Learner, Learning, Shifts
 from fenxr.families.patterns.model import Departures, PatternModel
 from fenxr.families.patterns.parameters import (
     QUIET,
@@ -41,7 +41,7 @@ class EdgePatterns(Family):
         PatternModel: "- departures",
         Departures: "dynamics shift",
         Parameters: "shared edges",
-        Shared: "units noise communities patterns",
+        Shared: "units noise communities patterns quick",
         Noise: "variance power limit",
         Communities: "frame variance",
         Patterns: "dynamics information doubt spread",
@@ -49,7 +49,8 @@ class EdgePatterns(Family):
         Edges: "absent leverage size typical loadings",
         Scores: "core weights pilot",
         Start: "ranks parameters share",
-        Learning: "parameters weights progress",
+        Learning: "parameters weights progress shifts",
+        Shifts: "values frame",
     }
 
     def serves(self, wanted: Wanted, absent: Array) -> bool:
@@ -78,6 +79,7 @@ class EdgePatterns(Family):
             return Start(earlier.ranks, None)
         frame = shared.communities.frame
         shared = shared._replace(
+            quick=True,
             units=had._replace(non_negative=units.non_negative),
             communities=shared.communities._replace(frame=frame._replace(nodes=frame.nodes[where])),
         )
@@ -119,7 +121,12 @@ class PatternFit:
         curves = smooth_curves(sums.times, ranks.n_basis, ranks.smoothing, times)
         frame = Frame(leading_vectors(sums.nodes, ranks.n_communities), curves)
         model = PatternModel(shrunk(state.parameters, self.given.share))
-        scores, core = scoring(model, frame)
+        rough = None
+        if state.shifts and self.given.share == 1:
+            shift = state.shifts.moved_to(state.parameters.shared.communities.frame)
+            rough = Scores(shift, *(state.weights.astype(np.float32) for _ in range(2)))
+        del state
+        scores, core = scoring(model, frame, rough)
         return Outcome(
             model, scores, canonical(Tucker(core, *frame), Penalty(times, ranks.smoothing))
         )

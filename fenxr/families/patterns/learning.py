@@ -27,7 +27,7 @@ from fenxr.families.patterns.sketch import mean_curves, sketch, without_outliers
 from fenxr.families.protocol import Problem
 from fenxr.numerics.iteration import UNMEASURED, Progress
 from fenxr.numerics.passes import Array
-from fenxr.numerics.tensor import Tucker
+from fenxr.numerics.tensor import Frame, Tucker, rotate
 from fenxr.numerics.units import Units, units_of
 
 # A first guess at the variance of the core's leading entry, over the noise of a whole day.
@@ -37,12 +37,25 @@ _FIRST_STRENGTH = 3e-4
 _LEAST_SPARE = 0.1
 
 
+class Shifts(NamedTuple):
+    """B of the days last seen, in the frame of that pass."""
+
+    values: Array
+    frame: Frame
+
+    def moved_to(self, frame: Frame) -> Array:
+        """Return the nearest in another frame. They are overwritten."""
+        turn = Frame._make(old.T @ new for old, new in zip(self.frame, frame, strict=True))
+        return rotate(Tucker(self.values, *self.frame), turn, in_place=True).core
+
+
 class Learning(NamedTuple):
     """The whole state of the EM iteration."""
 
     parameters: Parameters
     weights: Array  # V of the days last seen
     progress: Progress = UNMEASURED
+    shifts: Shifts | None = None
 
 
 class Learner(NamedTuple):
@@ -98,7 +111,10 @@ class Learner(NamedTuple):
         else:
             change = 1 - value / last
         progress = Progress(value, fit.gradient_norm, change)
-        return self.reframe(Learning(Parameters(learned, edges), weights, progress))
+        shifts = Shifts(cores.shifts.join(), shared.communities.frame) if shift else None
+        if shifts:
+            np.subtract(shifts.values, common, out=shifts.values, casting="same_kind")
+        return self.reframe(Learning(Parameters(learned, edges), weights, progress, shifts))
 
     def reframe(self, state: Learning) -> Learning:
         """Give the community part these ranks, and the frame that the patterns now call for."""

@@ -88,11 +88,20 @@ class PatternModel(Model):
             errors.weights.astype(float), doubt, *alike, np.arange(slots, dtype=float)
         )
         # A few wild days make most of the errors, and a prior as wide would chase any day's noise.
-        energy = np.sum(errors.weights @ alike[1] * errors.weights, axis=(1, 2)) + 1e-300
-        usual = float(np.sqrt(max(np.median(energy) / energy.mean(), 0.25)))
-        new = new._replace(mean=old.mean, scale=usual * new.scale, factors=usual * new.factors)
+        # The median day sets the width instead, each part's by the energy that it dominates.
+        flat = errors.weights.reshape(days, -1).astype(float)
+        felt = (errors.weights @ alike[1]).reshape(flat.shape) @ flat.T
+        whitened = Smoother(new, 0 * information[None]).prior_precision(errors.weights)
+        of_factors = _median_share(np.diag(felt))
+        of_rest = _median_share(np.vecdot(whitened.reshape(flat.shape), flat))
+        new = new._replace(
+            mean=old.mean, scale=of_rest**0.5 * new.scale, factors=of_factors**0.5 * new.factors
+        )
+        # Even without wild days, the median of a few squares lies below their mean.
+        freedom = max(np.trace(felt) ** 2 / (np.sum(felt**2) + 1e-300), 1)
+        calm = min(of_factors / (1 - 2 / (9 * freedom)) ** 3, 1)
         left, whole = (np.sum(x.shift**2 / shared.communities.variance) for x in (errors, scores))
-        shift = usual**2 * float(np.clip(left / (whole + 1e-300), 0.1, 1))
+        shift = float(calm * np.clip(left / (whole + 1e-300), 0.1, 1))
         return replace(self, departures=Departures(new, shift))
 
     @property
@@ -145,3 +154,7 @@ class PatternModel(Model):
     def node_gram(self, scores: Scores, weights: Array) -> Array:
         factor = np.outer(weights, weights)[..., None].astype(np.float32)
         return pattern_grams(self.parameters, scores.weights, factor).nodes
+
+
+def _median_share(energies: Array) -> float:
+    return float(max((np.median(energies) + 1e-300) / (energies.mean() + 1e-300), 0.25))

@@ -91,6 +91,9 @@ class Shared(NamedTuple):
     noise: Noise
     communities: Communities
     patterns: Patterns
+    #: None in a model of format version 1. Its days are solved for by the slower steps of that
+    #: release, so that it goes on giving the same flows to the last digits.
+    quick: bool | None = True
 
     def prior(self, kinds: Array) -> Scores:
         weights = self.patterns.dynamics.expected(kinds)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from fenxr.families.patterns.parameters import (
     pattern_flows,
     pattern_part,
 )
+from fenxr.families.patterns.preconditioner import Margins, Preconditioner
 from fenxr.families.patterns.smoother import Smoother
 from fenxr.numerics.linear import matvec, solve_each
 from fenxr.numerics.passes import Array, Data, Slab, Span
@@ -27,7 +29,7 @@ from fenxr.numerics.units import Observed, observe
 # float32's precision.
 _PILOT_STEPS = 3
 _JOINT_STEPS = 8
-_SETTLED = 0.02
+_SETTLED, _SETTLED_SLOWLY = 0.05, 0.02
 
 
 class Weighted(NamedTuple):
@@ -51,14 +53,18 @@ class Doubt(NamedTuple):
 class Solution(NamedTuple):
     scores: Scores
     problem: Data  # of `Weighted`
-    #: The diagonal of the data's curvature in each entry of B.
-    information: Array
     evidence: Array  # (day, time)
     smoother: Smoother
 
+    def information(self, shared: Shared) -> Array:
+        """Return the diagonal of the data's curvature in each entry of B."""
+        if not shared.communities:
+            return np.zeros((len(self.evidence), 0, 0, 0))
+        return self.problem.total(_information, shared.communities.frame)
+
     def doubt(self, shared: Shared) -> Doubt:
         prior = shared.communities.variance
-        return Doubt(prior / (1 + prior * self.information), self.smoother.covariances())
+        return Doubt(prior / (1 + prior * self.information(shared)), self.smoother.covariances())
 
 
 def solve(run: Data, edges: Slab, prior: Scores, shared: Shared) -> Solution:
@@ -69,32 +75,28 @@ def solve(run: Data, edges: Slab, prior: Scores, shared: Shared) -> Solution:
     problem = observed.derive(_weigh, edges, alone, prior.weights, no_shift)
     evidence, patterns = problem.total(_evidence, edges), shared.patterns
     smoother = Smoother(patterns.dynamics, evidence[..., None, None] * patterns.information)
-    first = Solution(prior._replace(shift=no_shift), problem, no_shift, evidence, smoother)
+    first = Solution(prior._replace(shift=no_shift), problem, evidence, smoother)
     pilot = _improve(first, edges, prior, alone).weights
     del first, problem
-    problem, information = observed.derive(_weigh, edges, shared, pilot, prior.shift), no_shift
-    if shared.communities:
-        information = problem.total(_information, shared.communities.frame)
-    first = Solution(Scores(prior.shift, pilot, pilot), problem, information, evidence, smoother)
+    problem = observed.derive(_weigh, edges, shared, pilot, prior.shift)
+    first = Solution(Scores(prior.shift, pilot, pilot), problem, evidence, smoother)
     return first._replace(scores=_improve(first, edges, prior, shared))
 
 
 def _improve(first: Solution, edges: Slab, prior: Scores, shared: Shared) -> Scores:
     """Take steps of preconditioned conjugate gradient from the first scores."""
-    start, problem, information, evidence, smoother = first
+    start, problem, evidence, smoother = first
     days, split = len(evidence), start.shift[0].size
     precision, blur = 1 / shared.communities.variance, shared.patterns.doubt
-    diagonal = (information + precision).reshape(days, split)
-    inverse = 1 / (diagonal + 1e-6 * diagonal.max(axis=1, keepdims=True, initial=0))
+    inverse = _preconditioner(first, edges, shared)
 
     def flat(shift: Array, weights: Array) -> Array:
         both = shift.reshape(days, split), weights.reshape(days, -1)
         return np.concatenate(both, axis=1, dtype=np.float64)
 
     def parts(both: Array) -> tuple[Array, Array]:
-        return both[:, :split].reshape(start.shift.shape), both[:, split:].reshape(
-            start.pilot.shape
-        )
+        shift, weights = both[:, :split], both[:, split:]
+        return shift.reshape(start.shift.shape), weights.reshape(start.pilot.shape)
 
     def restraint(away: Array, unusual: Array) -> Array:
         return smoother.prior_precision(away) + evidence[..., None] * matvec(blur, unusual)
@@ -102,18 +104,30 @@ def _improve(first: Solution, edges: Slab, prior: Scores, shared: Shared) -> Sco
     def matrix(change: Array) -> Array:
         shift, weights = parts(change)
         felt = problem.total(_curvature, edges, shared, shift, weights)
-        return flat(*felt) + flat(precision * shift, restraint(weights, weights))
-
-    def precondition(change: Array) -> Array:
-        return flat(change[:, :split] * inverse, smoother.solve(parts(change)[1]))
+        return flat(felt[0] + precision * shift, felt[1] + restraint(weights, weights))
 
     shift, weights = problem.total(_pull, edges, shared)
     weights -= restraint(
         start.weights - prior.weights, start.weights - shared.patterns.dynamics.mean
     )
     steps = _JOINT_STEPS if shared.communities else _PILOT_STEPS
-    shift, weights = parts(solve_each(matrix, flat(shift, weights), precondition, steps, _SETTLED))
+    settled = _SETTLED if shared.quick else _SETTLED_SLOWLY
+    change = solve_each(
+        matrix, flat(shift, weights), lambda x: flat(*inverse(*parts(x))), steps, settled
+    )
+    shift, weights = parts(change)
     return Scores(start.shift + shift, start.weights + weights, start.pilot)
+
+
+def _preconditioner(
+    first: Solution, edges: Slab, shared: Shared
+) -> Callable[[Array, Array], tuple[Array, Array]]:
+    if shared.communities and shared.quick:
+        margins = first.problem.total(_margins, edges, shared.communities.frame.nodes)
+        return Preconditioner(margins, shared.communities, first.smoother)
+    diagonal = first.information(shared) + 1 / shared.communities.variance
+    diagonal += 1e-6 * diagonal.max(axis=(1, 2, 3), keepdims=True, initial=0)
+    return lambda shift, weights: (shift / diagonal, first.smoother.solve(weights))
 
 
 def _weigh(
@@ -150,6 +164,10 @@ def _information(block: Weighted, span: Span, frame: Frame) -> Array:
     weight = block.weight * block.scale
     weight *= block.scale
     return compress(weight, frame.squared(weight.dtype), span.rows).astype(np.float64)
+
+
+def _margins(block: Weighted, span: Span, edges: Edges, nodes: Array) -> Margins:
+    return Margins.of(block.weight, np.asarray(block.scale), span, edges, nodes)
 
 
 def _pull(block: Weighted, span: Span, edges: Edges, shared: Shared) -> tuple[Array, Array]:

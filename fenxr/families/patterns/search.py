@@ -36,7 +36,7 @@ def cold_fit(learner: Learner) -> Learning:
     state = learner.start()
     for _ in range(_STEPS):
         state = learner.step(state)
-    return state
+    return state._replace(shifts=None)
 
 
 def search_patterns(bench: Bench) -> Trial:
