@@ -64,15 +64,16 @@ def group_length(shape: tuple[int, ...]) -> int:
     return -(-days // max(groups, 1))
 
 
-def expectations(data: Data, parameters: Parameters, kinds: Array) -> Expectations:
+def expectations(data: Data, parameters: Parameters, kinds: Array, settled: float) -> Expectations:
     shared, edges = parameters
-    return data.by_day(_expect, per_row(edges), per_day(kinds), shared, group_length(data.shape))
+    length = group_length(data.shape)
+    return data.by_day(_expect, per_row(edges), per_day(kinds), shared, length, settled)
 
 
 def _expect(
-    run: Data, days: slice, edges: Slab, kinds: Array, shared: Shared, length: int
+    run: Data, days: slice, edges: Slab, kinds: Array, shared: Shared, length: int, settled: float
 ) -> Expectations:
-    solution = solve(run, edges, shared.prior(kinds), shared)
+    solution = solve(run, edges, shared.prior(kinds), shared, settled)
     scores, variances = solution.scores, solution.doubt(shared)
     coverage = solution.problem.total(count_seen)
     errors, edge_sums = solution.problem.total(_sums, edges, shared, scores, length)

@@ -116,14 +116,15 @@ class PatternFit:
         return after
 
     def finish(self, state: Learning, scoring: Scoring) -> Outcome:
-        ranks, times = self.given.ranks, self.problem.times
+        (ranks, _, share), times = self.given, self.problem.times
         sums = pattern_grams(state.parameters, state.weights)
         curves = smooth_curves(sums.times, ranks.n_basis, ranks.smoothing, times)
         frame = Frame(leading_vectors(sums.nodes, ranks.n_communities), curves)
-        model = PatternModel(shrunk(state.parameters, self.given.share))
-        rough = None
-        if state.shifts and self.given.share == 1:
-            shift = state.shifts.moved_to(state.parameters.shared.communities.frame)
+        model = PatternModel(shrunk(state.parameters, share))
+        rough, (own, variance) = None, state.parameters.shared.communities
+        # The last pass was of other ranks if the user changed those of an earlier model.
+        if state.shifts and state.shifts.values.shape[1:] == variance.shape and share == 1:
+            shift = state.shifts.moved_to(own)
             rough = Scores(shift, *(state.weights.astype(np.float32) for _ in range(2)))
         del state
         scores, core = scoring(model, frame, rough)

@@ -22,12 +22,14 @@ from fenxr.families.patterns.parameters import (
     Parameters,
     Patterns,
     Shared,
+    community_scale,
 )
+from fenxr.families.patterns.scoring import ROUGH, SETTLED
 from fenxr.families.patterns.sketch import mean_curves, sketch, without_outliers
 from fenxr.families.protocol import Problem
 from fenxr.numerics.iteration import UNMEASURED, Progress
 from fenxr.numerics.passes import Array
-from fenxr.numerics.tensor import Frame, Tucker, rotate
+from fenxr.numerics.tensor import Frame, Tucker, expand, rotate
 from fenxr.numerics.units import Units, units_of
 
 # A first guess at the variance of the core's leading entry, over the noise of a whole day.
@@ -76,7 +78,10 @@ class Learner(NamedTuple):
     def step(self, state: Learning) -> Learning:
         """Return the next state. Its progress measures the parameters that went into the pass."""
         (shared, edges), problem = state.parameters, self.problem
-        errors, sums, cores, days = expectations(problem.data, state.parameters, problem.kinds)
+        # A rough solve finds B too small, which only shows once several steps have built on it.
+        settled = SETTLED if math.isfinite(state.progress.objective) else ROUGH
+        found = expectations(problem.data, state.parameters, problem.kinds, settled)
+        errors, sums, cores, days = found
         weights, coverage = days.weights.join(), days.coverage.join()
         if (larger := regrown(edges, sums, shared)) is not None:
             # Their errors swamp this pass's sums, so nothing else is learned from it.
@@ -85,7 +90,13 @@ class Learner(NamedTuple):
             return self.reframe(Learning(Parameters(shared, larger), weights, progress))
         doubt = days.doubt / np.maximum(coverage.sum(axis=0), 1)[:, None, None]
         common, cores = _common_core(cores, shared.communities, int(coverage.any(axis=1).sum()))
-        shift = Tucker(common[None], *shared.communities.frame) if shared.communities else None
+        shift = shifts = None
+        if shared.communities:
+            frame = shared.communities.frame
+            shift = expand(common[None].astype(np.float32), frame.astype(np.float32))[0]
+            shift *= community_scale(edges.typical, edges, shared.units)
+            shifts = Shifts(cores.shifts.join(), frame)
+            np.subtract(shifts.values, common, out=shifts.values, casting="same_kind")
         before = Before(shared.units, shared.noise, shared.patterns, shift)
         patterns, fit = self._patterns(edges, before, sums, weights, coverage, doubt)
         learned, edges = shared._replace(patterns=patterns), fit.edges
@@ -111,9 +122,6 @@ class Learner(NamedTuple):
         else:
             change = 1 - value / last
         progress = Progress(value, fit.gradient_norm, change)
-        shifts = Shifts(cores.shifts.join(), shared.communities.frame) if shift else None
-        if shifts:
-            np.subtract(shifts.values, common, out=shifts.values, casting="same_kind")
         return self.reframe(Learning(Parameters(learned, edges), weights, progress, shifts))
 
     def reframe(self, state: Learning) -> Learning:

@@ -13,14 +13,12 @@ from fenxr.families.patterns.parameters import (
     Edges,
     Noise,
     Patterns,
-    community_scale,
     noise_level,
 )
 from fenxr.families.patterns.scoring import edge_importance
 from fenxr.numerics.linear import matvec
 from fenxr.numerics.passes import Array, Data, Pieces, Span, per_day
 from fenxr.numerics.smoothing import interpolation_matrix
-from fenxr.numerics.tensor import Tucker, expand
 from fenxr.numerics.units import Units
 
 
@@ -30,8 +28,8 @@ class Before(NamedTuple):
     units: Units
     noise: Noise
     patterns: Patterns | None = None
-    #: The shift that all days had in common, which the edges take over.
-    common: Tucker | None = None
+    #: The flows of the shift that all days had in common, which the edges take over.
+    common: Array | None = None
 
 
 class Moments(NamedTuple):
@@ -84,8 +82,8 @@ def fit_edges(
     spread = np.eye(gradient.shape[2]) if before.patterns is None else before.patterns.spread
     prior = learn_prior(edges, seen_edges, spread)
     by_origin = data.beside(pooled)
-    local = per_day(edges), per_day(sums.residual.join()), per_day(gradient)
-    fit = by_origin.total(_take_over, *local, prior, moments, before._replace(patterns=None))
+    local = map(per_day, (edges, sums.residual.join(), gradient, before.common))
+    fit = by_origin.total(_take_over, *local, prior, moments)
     loadings, weight, unexplained = fit.loadings.join(), fit.weight.join(), fit.unexplained.join()
 
     if before.patterns is not None:
@@ -135,17 +133,13 @@ def _take_over(
     edges: Edges,
     residual: Array,
     gradient: Array,
+    common: Array | None,
     prior: LoadingPrior,
     moments: Moments,
-    before: Before,
 ) -> Regression:
-    """Regress the edges, with the shift of the `common` core put back into their residuals."""
-    if common := before.common:
-        shift = expand(common.core.astype(np.float32), common.frame.astype(np.float32), span.days)[
-            0
-        ]
-        shift *= community_scale(edges.typical, edges, before.units)
-        moved = weight * shift[:, None]
+    """Regress the edges, with the days' `common` shift put back into their residuals."""
+    if common is not None:
+        moved = weight * common[:, None]
         residual = residual + moved.sum(axis=1)
         gradient = gradient + np.tensordot(moved, moments.first, ((1, 3), (0, 1)))
     return _regress(weight, span, edges, residual, gradient, prior, moments)
@@ -166,7 +160,12 @@ def _regress(
     expected = prior.mean[span.days] * scale[..., None]
     importance = edge_importance(edges).reshape(rows, nodes)
     precision = np.linalg.inv(prior.covariance)
+    precision = (precision + precision.T) / 2
     mean_square = moments.second.mean(axis=0)
+    # The Gram's product is the largest by far, and half of it says all.
+    upper, mirror = _triangle(rank)
+    second = moments.second[:, upper]
+    square_doubt = moments.doubt[:, upper][:, mirror]
 
     total = weight.sum(axis=1)
     loadings, leverage, left = np.empty_like(gradient), np.empty_like(scale), residual.copy()
@@ -174,13 +173,13 @@ def _regress(
     spread, freedom, gain = np.zeros((rank, rank)), 0.0, 0.0
     for i in range(rows):
         columns = weight[i].swapaxes(0, 1).reshape(nodes, -1)
-        blur = (total[i] @ moments.doubt).reshape(nodes, rank, rank)
-        gram = (columns @ moments.second).reshape(blur.shape) + blur
+        blur = (total[i] @ square_doubt).reshape(nodes, rank, rank)
+        gram = (columns @ second).take(mirror, axis=1).reshape(blur.shape) + blur
         own = precision / scale[i, :, None, None] ** 2
         system = gram + own
         # The Gram is summed in float32, and its rounding must not make the system indefinite.
         np.einsum("jrr->jr", system)[:] += 1e-6 * np.einsum("jrr->jr", gram)
-        covariance = np.linalg.inv((system + system.swapaxes(1, 2)) / 2)
+        covariance = np.linalg.inv(system)
         old = edges.loadings[i]
         pull = gradient[i] - matvec(blur, old) - matvec(own, old - expected[i])
         step = matvec(covariance, pull).astype(np.float32)
@@ -208,6 +207,12 @@ def _regress(
         freedom,
         gain,
     )
+
+
+def _triangle(rank: int) -> tuple[Array, Array]:
+    """Return the flat places of a matrix's upper triangle, and each entry's place among those."""
+    places = np.arange(rank**2).reshape(rank, rank)
+    return np.unique(np.minimum(places, places.T).ravel(), return_inverse=True)
 
 
 def _own_curves(

@@ -21,7 +21,7 @@ from fenxr.families.patterns.parameters import (
     noise_variance,
     pattern_flows,
 )
-from fenxr.families.patterns.scoring import Doubt, edge_importance, solve
+from fenxr.families.patterns.scoring import SETTLED, Doubt, edge_importance, solve
 from fenxr.families.patterns.smoother import Smoother
 from fenxr.families.protocol import Model
 from fenxr.numerics.passes import Array, Data, each, per_row
@@ -72,7 +72,7 @@ class PatternModel(Model):
 
     def score(self, run: Data, prior: Scores, with_doubt: bool) -> tuple[Scores, Doubt | None]:
         shared, edges = self.parameters
-        solution = solve(run, per_row(edges), prior, shared)
+        solution = solve(run, per_row(edges), prior, shared, SETTLED)
         found = solution.scores, solution.doubt(shared) if with_doubt else None
         scores, doubt = (each(lambda array: array.astype(np.float32), part) for part in found)
         return scores, doubt
@@ -82,7 +82,7 @@ class PatternModel(Model):
         old, information = shared.patterns.dynamics, shared.patterns.information
         weight = shared.noise.precision(noise_level(edges.typical, edges, shared.units))
         evidence = (edge_importance(edges) * ~edges.absent.ravel()) @ weight.reshape(-1, slots)
-        doubt = Smoother(old, evidence[None, :, None, None] * information).covariances()[0]
+        doubt = Smoother(old, information, evidence[None]).covariances()[0]
         alike = np.ones((days, slots)), information.mean(axis=0), np.zeros(days, int)
         new = learn_dynamics(
             errors.weights.astype(float), doubt, *alike, np.arange(slots, dtype=float)
@@ -91,7 +91,7 @@ class PatternModel(Model):
         # The median day sets the width instead, each part's by the energy that it dominates.
         flat = errors.weights.reshape(days, -1).astype(float)
         felt = (errors.weights @ alike[1]).reshape(flat.shape) @ flat.T
-        whitened = Smoother(new, 0 * information[None]).prior_precision(errors.weights)
+        whitened = Smoother(new, information, evidence[None]).prior_precision(errors.weights)
         of_factors = _median_share(np.diag(felt))
         of_rest = _median_share(np.vecdot(whitened.reshape(flat.shape), flat))
         new = new._replace(

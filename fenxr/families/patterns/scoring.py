@@ -29,7 +29,9 @@ from fenxr.numerics.units import Observed, observe
 # float32's precision.
 _PILOT_STEPS = 3
 _JOINT_STEPS = 8
-_SETTLED, _SETTLED_SLOWLY = 0.05, 0.02
+#: The share of its first size at which the gradient ends a solve. `ROUGH` serves where the scores
+#: only lead to something else.
+SETTLED, ROUGH, _FIRST_SETTLED = 0.04, 0.1, 0.02
 
 
 class Weighted(NamedTuple):
@@ -67,23 +69,23 @@ class Solution(NamedTuple):
         return Doubt(prior / (1 + prior * self.information(shared)), self.smoother.covariances())
 
 
-def solve(run: Data, edges: Slab, prior: Scores, shared: Shared) -> Solution:
+def solve(run: Data, edges: Slab, prior: Scores, shared: Shared, settled: float) -> Solution:
     """Return the most probable scores of a run of days."""
     observed = run.derive(observe, shared.units, np.float32)
     # Noise and S grow with the day's level, so a pilot solve finds that level first.
     alone, no_shift = shared._replace(communities=NO_COMMUNITIES), prior.shift[:, :0, :0, :0]
     problem = observed.derive(_weigh, edges, alone, prior.weights, no_shift)
     evidence, patterns = problem.total(_evidence, edges), shared.patterns
-    smoother = Smoother(patterns.dynamics, evidence[..., None, None] * patterns.information)
+    smoother = Smoother(patterns.dynamics, patterns.information, evidence)
     first = Solution(prior._replace(shift=no_shift), problem, evidence, smoother)
-    pilot = _improve(first, edges, prior, alone).weights
+    pilot = _improve(first, edges, prior, alone, ROUGH).weights
     del first, problem
     problem = observed.derive(_weigh, edges, shared, pilot, prior.shift)
     first = Solution(Scores(prior.shift, pilot, pilot), problem, evidence, smoother)
-    return first._replace(scores=_improve(first, edges, prior, shared))
+    return first._replace(scores=_improve(first, edges, prior, shared, settled))
 
 
-def _improve(first: Solution, edges: Slab, prior: Scores, shared: Shared) -> Scores:
+def _improve(first: Solution, edges: Slab, prior: Scores, shared: Shared, settled: float) -> Scores:
     """Take steps of preconditioned conjugate gradient from the first scores."""
     start, problem, evidence, smoother = first
     days, split = len(evidence), start.shift[0].size
@@ -111,7 +113,7 @@ def _improve(first: Solution, edges: Slab, prior: Scores, shared: Shared) -> Sco
         start.weights - prior.weights, start.weights - shared.patterns.dynamics.mean
     )
     steps = _JOINT_STEPS if shared.communities else _PILOT_STEPS
-    settled = _SETTLED if shared.quick else _SETTLED_SLOWLY
+    settled = settled if shared.quick else _FIRST_SETTLED
     change = solve_each(
         matrix, flat(shift, weights), lambda x: flat(*inverse(*parts(x))), steps, settled
     )

@@ -67,17 +67,24 @@ def search_patterns(bench: Bench) -> Trial:
 
     lowest, sums = best.error, pattern_grams(state.parameters, state.weights)
     fewest = _describing(sums.nodes), _describing(sums.times)
-    for axis in (1, 0):
-        while True:
-            sizes = list(best.ranks[:2])
-            sizes[axis] = max(sizes[axis] // 2, min(sizes[axis], fewest[axis]))
-            ranks = wanted.ranks(sizes[0], sizes[1], 0.0, best.ranks.n_patterns)
-            if bench.has_tried(ranks):
-                break
-            trial = judge(ranks, its_state := Learner(problem, ranks).reframe(state))
-            if not trial.error < lowest * (1 + MARGIN):
-                break
+
+    def cut_back(axis: int, size: int) -> bool:
+        nonlocal best, state, lowest
+        sizes = list(best.ranks[:2])
+        sizes[axis] = max(size, min(sizes[axis], fewest[axis]))
+        ranks = wanted.ranks(sizes[0], sizes[1], 0.0, best.ranks.n_patterns)
+        if bench.has_tried(ranks):
+            return False
+        trial = judge(ranks, its_state := Learner(problem, ranks).reframe(state))
+        if holds := trial.error < lowest * (1 + MARGIN):
             best, state, lowest = trial, its_state, min(lowest, trial.error)
+        return holds
+
+    for axis in (1, 0):
+        # The fewest often do, which saves the halvings on the way there.
+        if not cut_back(axis, 0):
+            while cut_back(axis, best.ranks[axis] // 2):
+                pass
     share = confirmed_share(bench.test, state.parameters, best.scores)
     return best if share == 1 else judge(best.ranks, state, share)
 

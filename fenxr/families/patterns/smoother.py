@@ -14,14 +14,14 @@ _RIDGES = (0.0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-2)
 
 
 class Smoother:
-    """The Gaussian that results when `information` (day, time, pattern, pattern) meets the prior.
+    """The Gaussian that results when `evidence` (day, time) times `information` meets the prior.
 
     In coordinates that whiten the autoregression, a pattern is tied only to itself in the next
     slot. The precision is then a band as wide as the patterns are many, which is factored once.
     The day factors join by Woodbury's identity.
     """
 
-    def __init__(self, dynamics: Dynamics, information: Array) -> None:
+    def __init__(self, dynamics: Dynamics, information: Array, evidence: Array) -> None:
         links, scale = dynamics.links, dynamics.scale
         gain = links**2 / (1 - links**2)
         self._root = np.linalg.cholesky(dynamics.covariance)
@@ -32,11 +32,13 @@ class Smoother:
         diagonal[:-1] += gain
         diagonal /= scale**2
         self._chain = np.diag(diagonal) + np.diag(self._beside, 1) + np.diag(self._beside, -1)
-        self._shape = information.shape
-        whitened = self._root.T @ information @ self._root
-        self._bands = [_factored(day, diagonal, self._beside) for day in whitened]
+        self._shape = len(evidence), *information.shape
+        upper = np.triu(self._root.T @ information @ self._root)
+        self._bands = [
+            _factored(day[:, None, None] * upper, diagonal, self._beside) for day in evidence
+        ]
 
-        days, count = len(information), dynamics.factors.shape[2]
+        days, count = len(evidence), dynamics.factors.shape[2]
         pulls = self._chain @ np.moveaxis(dynamics.factors, 2, 0) @ self._inverse
         self._pulls = pulls.reshape(count, dynamics.mean.size).T
         own = np.eye(count) + dynamics.factors.reshape(self._pulls.shape).T @ self._pulls
@@ -85,13 +87,12 @@ class Smoother:
 
 
 def _factored(blocks: Array, diagonal: Array, beside: Array) -> Array:
-    """Return Cholesky's factor of (time, pattern, pattern) blocks plus the chain, as a band."""
+    """Return Cholesky's factor of (time, pattern, pattern) triangles plus the chain, as a band."""
     slots, rank, _ = blocks.shape
-    upper = np.triu(blocks).reshape(slots, -1)
     for ridge in _RIDGES:
         # Read with one place more in a row, each row of a block starts on the diagonal.
         band = np.zeros((slots, rank, rank + 1))
-        band.reshape(slots, -1)[:, : rank**2] = upper
+        band.reshape(slots, -1)[:, : rank**2] = blocks.reshape(slots, -1)
         if ridge:
             band[..., 0] += ridge * band[..., 0].max(axis=1, keepdims=True)
         band[..., 0] += diagonal[:, None]

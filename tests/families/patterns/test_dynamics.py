@@ -14,12 +14,13 @@ DAYS, RANK = 3, 4
 def problem(request):
     (slots, factors), rng = request.param, np.random.default_rng(0)
     dynamics = random_dynamics(rng, slots, RANK, factors)
-    information = positive_definite(rng, DAYS, slots, RANK)
-    information[0] = information[1, slots // 2 :] = 0
+    information, evidence = positive_definite(rng, slots, RANK), rng.uniform(0.5, 2, (DAYS, slots))
+    evidence[0] = evidence[1, slots // 2 :] = 0
     precision = np.linalg.inv(prior_covariance(dynamics))
-    posterior = np.linalg.inv([precision + block_diag(*day) for day in information])
+    days = evidence[..., None, None] * information
+    posterior = np.linalg.inv([precision + block_diag(*day) for day in days])
     values = rng.standard_normal((DAYS, slots, RANK))
-    return Smoother(dynamics, information), precision, posterior, values
+    return Smoother(dynamics, information, evidence), precision, posterior, values
 
 
 def test_prior_precision_inverts_the_dense_covariance(problem):
@@ -45,7 +46,7 @@ def test_covariances_are_the_diagonal_blocks_of_the_dense_posterior(problem):
 def test_information_that_rounding_left_indefinite_still_decides_what_it_saw():
     dynamics, seen = random_dynamics(np.random.default_rng(0), 3, RANK, 0), np.full(RANK, 0.5)
     information = np.tile(1e12 * (np.outer(seen, seen) - 1e-8 * np.eye(RANK)), (1, 3, 1, 1))
-    found = Smoother(dynamics, information).solve(information @ seen)
+    found = Smoother(dynamics, information[0], np.ones((1, 3))).solve(information @ seen)
     assert_allclose(found @ seen, 1, rtol=1e-3)
 
 

@@ -13,10 +13,12 @@ from fenxr.families.patterns.parameters import (
     Patterns,
     Shared,
 )
+from fenxr.families.patterns.preconditioner import Margins, Preconditioner
+from fenxr.families.patterns.smoother import Smoother
 from fenxr.families.tucker.model import PaperModel
 from fenxr.numerics.gaps import hide_absent
 from fenxr.numerics.linear import solve_each
-from fenxr.numerics.passes import per_row
+from fenxr.numerics.passes import Span, per_row
 from fenxr.numerics.tensor import Frame
 from fenxr.numerics.units import Units
 from tests.gaussian import positive_definite, prior_covariance, random_dynamics
@@ -46,9 +48,9 @@ def problem():
     return flows, edges, Shared(Units(), Noise(0.5, 0.8), communities, patterns)
 
 
-def solve(flows, edges, shared, kinds=KINDS):
+def solve(flows, edges, shared, kinds=KINDS, settled=scoring.SETTLED):
     data = Tiles.of(flows).derive(hide_absent, edges.absent)
-    return scoring.solve(data, per_row(edges), shared.prior(kinds), shared).scores
+    return scoring.solve(data, per_row(edges), shared.prior(kinds), shared, settled).scores
 
 
 def community_design(shared):
@@ -77,12 +79,14 @@ def dense_day(day, kind, edges, shared):
 
 
 @pytest.mark.parametrize(("steps", "atol"), [(200, 1e-3), (None, 0.05)], ids=["many", "default"])
-def test_a_days_scores_solve_the_dense_normal_equations(problem, monkeypatch, steps, atol):
+@pytest.mark.parametrize("quick", [True, None])
+def test_a_days_scores_solve_the_dense_normal_equations(problem, monkeypatch, steps, atol, quick):
     flows, edges, shared = problem
+    shared = shared._replace(quick=quick)
     if steps:
         monkeypatch.setattr(scoring, "_JOINT_STEPS", steps)
-        monkeypatch.setattr(scoring, "_SETTLED", 1e-8)
-    found = solve(flows, edges, shared)
+        monkeypatch.setattr(scoring, "_FIRST_SETTLED", 1e-8)
+    found = solve(flows, edges, shared, settled=1e-8 if steps else scoring.SETTLED)
     for n, kind in enumerate(KINDS):
         core, weights = dense_day(flows[n], kind, edges, shared)
         assert_allclose(found.shift[n], core, atol=atol)
@@ -105,6 +109,25 @@ def test_without_patterns_a_core_is_a_ridge_or_least_squares_fit(problem, plain)
     expected = np.linalg.solve(design.T @ design + np.diag(ridge), right)
     assert_allclose(found[0].ravel(), expected, atol=1e-7)
     assert_allclose(found[-1], 0.3)
+
+
+def test_the_preconditioner_is_exact_for_weights_and_a_prior_that_are_products(problem):
+    _, edges, shared = problem
+    rng, (nodes, curves) = np.random.default_rng(1), shared.communities.frame
+    weight, variance = (
+        np.einsum("i,j,k->ijk", *(rng.uniform(0.1, 3, size) for size in shape))
+        for shape in [(NODES, NODES, SLOTS), CORE]
+    )
+    weight[1] = weight[..., 2] = 0
+    # Patterns that B cannot stand in for leave B's own curvature.
+    edges, whole = edges._replace(loadings=0 * edges.loadings), Span(slice(0, 1), slice(0, NODES))
+    margins = Margins.of(weight[None], np.ones(()), whole, edges, nodes)
+    smoother = Smoother(shared.patterns.dynamics, shared.patterns.information, np.ones((1, SLOTS)))
+    inverse = Preconditioner(margins, Communities(Frame(nodes, curves), variance), smoother)
+    design, pull = community_design(shared), rng.standard_normal((1, *CORE))
+    curvature = design.T * weight.ravel() @ design + np.diag(1 / variance.ravel())
+    found = inverse(pull, np.zeros((1, SLOTS, RANK)))[0]
+    assert_allclose(found.ravel(), np.linalg.solve(curvature, pull.ravel()), atol=1e-5)
 
 
 def test_a_days_scores_do_not_depend_on_the_days_beside_it(problem):
