@@ -11,7 +11,7 @@ import numpy as np
 from fenxr.execution.tiled import Meter
 from fenxr.families.fitted import History
 from fenxr.families.protocol import Solver
-from fenxr.numerics.iteration import iterations_left, stop_reason
+from fenxr.numerics.iteration import Progress, iterations_left, stop_reason
 from fenxr.progress.stages import Stage, paused
 from fenxr.store.checkpoint import Checkpoint
 
@@ -48,7 +48,7 @@ class Monitor:
             state, history, reason = solver.start(), History(*np.zeros((3, 0))), None
         else:
             self.meter.passes = float(history.passes[-1])
-            reason = stop_reason(state.progress, len(history.passes), self.max_iter, tol)
+            reason = self._reason(state.progress, len(history.passes), tol)
         earlier, changes = len(history.passes), []
         self.stage("fitting")  # The start says nothing of how long an iteration takes.
         while reason is None:
@@ -65,10 +65,16 @@ class Monitor:
             }
             answer = self._call_back(record)
             asked_to_stop = answer is True or answer is np.True_
-            reason = stop_reason(state.progress, len(history.passes), self.max_iter, tol)
+            reason = self._reason(state.progress, len(history.passes), tol)
             reason = reason or ("callback" if asked_to_stop else None)
         self.stage("finishing the fit")
         return state, history, reason
+
+    def _reason(self, progress: Progress, iteration: int, tol: float) -> str | None:
+        """The user's `tol` is met by a step that was taken, and ours by one that is foreseen."""
+        if self.tol is None and progress.foreseen is not None:
+            progress = progress._replace(change=progress.foreseen)
+        return stop_reason(progress, iteration, self.max_iter, tol)
 
     def _project(self, changes: list[float], tol: float, most: int) -> None:
         if self.shown.display:

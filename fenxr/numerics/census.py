@@ -79,13 +79,13 @@ def check_counts(values: Array) -> None:
 
 
 def take_census(
-    data: Data, kernel: Callable[..., T] | None = None, *args: Any, may_be_empty: bool = False
+    data: Data, kernel: Callable[..., T] | None = None, *, may_be_empty: bool = False
 ) -> tuple[Census, T]:
-    """Count and check the data, and in the same pass sum `kernel(filled, span, *args)`.
+    """Count and check the data, and in the same pass sum `kernel(filled, span, missing)`.
 
-    `filled` is a block with zeros in its gaps.
+    `filled` is a block with zeros in its gaps, which are the share `missing` of it.
     """
-    *daily, energy, least, nonzero, fractional, extra = data.total(_count, kernel, *args)
+    *daily, energy, least, nonzero, fractional, extra = data.total(_count, kernel)
     arrays = *(pieces.join(np.int64) for pieces in daily[:-2]), *(x.join() for x in daily[-2:])
     census = Census._make((*arrays, energy, least.value, nonzero, bool(fractional)))
     if census.n_observed == 0 and not may_be_empty:
@@ -96,7 +96,7 @@ def take_census(
     return census, extra
 
 
-def _count(block: Any, span: Span, kernel: Callable[..., T] | None, *args: Any) -> tuple:
+def _count(block: Any, span: Span, kernel: Callable[..., T] | None) -> tuple:
     if isinstance(block, Cells):
         return _count_cells(block, span)
     days, rows, nodes, slots = block.shape
@@ -141,7 +141,7 @@ def _count(block: Any, span: Span, kernel: Callable[..., T] | None, *args: Any) 
         Least(least),
         nonzero,
         fractional,
-        kernel(filled, span, *args) if kernel else None,
+        kernel(filled, span, 1 - per_slot[0].sum() / block.size) if kernel else None,
     )
 
 

@@ -15,6 +15,8 @@ class Progress(NamedTuple):
     change: float
     #: Whether no step, however short, lowered the objective.
     stalled: bool = False
+    #: The change that the next step will make, where the steps so far leave no doubt of it.
+    foreseen: float | None = None
 
 
 UNMEASURED = Progress(math.inf, math.inf, math.inf)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -19,10 +20,14 @@ from fenxr.numerics.tensor import (
     origin_product,
     rotate,
     signs,
+    squared_norm,
     time_product,
     times_destination,
     zero_gaps,
 )
+
+# Where this share of a block is missing, its Grams are good to three digits at best.
+_BLURRING = 0.01
 
 
 class Grams(NamedTuple):
@@ -51,7 +56,7 @@ def grams(block: Array, span: Span | None = None) -> Grams:
 
 def survey(data: Data, n_communities: int) -> tuple[Census, Grams]:
     """Return the census, and the Grams that the data would have without gaps, on average."""
-    census, (origins, destinations, times) = take_census(data, grams)
+    census, (origins, destinations, times) = take_census(data, _rough_grams)
     if not data.whole_days:
         # No block holds two distant origins. Their Gram comes from days made small enough to
         # gather, by keeping the destinations' leading directions, with some to spare.
@@ -101,6 +106,16 @@ def _extend(gram: Array, other: Array, seen: Array, seen_in_other: Array) -> Arr
     extension = np.eye(len(gram))
     extension[np.ix_(missing, both)] = other[np.ix_(missing, both)] @ inverse
     return extension @ gram @ extension.T
+
+
+def _rough_grams(filled: Array, span: Span, missing: float) -> Grams:
+    """Return the Grams, in half the time if the zeros in the gaps blur them more than float32."""
+    if filled.dtype == np.float32 or missing < _BLURRING:
+        return grams(filled)
+    # A power of two changes no digit, and keeps the squares in range.
+    unit = 2.0 ** math.frexp(math.sqrt(squared_norm(filled)))[1]
+    single = np.multiply(filled, 1 / unit, np.empty(filled.shape, np.float32), casting="same_kind")
+    return Grams._make(unit**2 * gram for gram in grams(single))
 
 
 def _compress(block: Array, span: Span, frame: Frame, fractions: Array) -> tuple[None, Pieces]:

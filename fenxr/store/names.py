@@ -34,7 +34,7 @@ _SHARED: dict[type, str] = {
     Search: "candidates errors chosen average_error families measure",
     History: "objective gradient_norm passes",
     Calibration: "values quantiles",
-    Progress: "objective gradient_norm change stalled",
+    Progress: "objective gradient_norm change stalled foreseen",
     Tucker: "core nodes curves",
     Frame: "nodes curves",
     Units: "centre unit non_negative",

@@ -83,7 +83,7 @@ def search_patterns(bench: Bench) -> Trial:
     for axis in (1, 0):
         # The fewest often do, which saves the halvings on the way there.
         if not cut_back(axis, 0):
-            while cut_back(axis, best.ranks[axis] // 2):
+            while cut_back(axis, best.ranks[:2][axis] // 2):
                 pass
     share = confirmed_share(bench.test, state.parameters, best.scores)
     return best if share == 1 else judge(best.ranks, state, share)

@@ -21,6 +21,8 @@ from fenxr.numerics.tensor import Tucker
 _HALVINGS = 10
 # The line's minimum is taken to be at most this many steps away; further, the model of it is poor.
 _REACH = 3.0
+# A squared gradient that falls by this much in a step is not wavering in a flat valley.
+_RAPID = 0.05
 
 
 class Line(NamedTuple):
@@ -77,6 +79,9 @@ class ConjugateGradient:
                 # A step that happens to gain little is no sign of convergence if it promised more.
                 promise = -space.inner_product(tried.gradient, tried.direction) * length / 2
                 progress = _progress(moved, at, max(value - at.value, promise) / value)
+                fall = (progress.gradient_norm / state.progress.gradient_norm) ** 2
+                if fall < _RAPID:
+                    progress = progress._replace(foreseen=fall * progress.change)
                 self._spaces.append(moved)
                 last = Step(state.point, tried, length)
                 return Descent(moved.point, at.gradient, last, share, progress)

@@ -1,7 +1,6 @@
 """The manifold of Tucker tensors with one node factor, and the geometry that a solver needs.
 
-Nothing here reads the data. A tangent vector is itself a small network, on twice the communities
-and twice the curves, so the kernels that serve the data retract and transport it too.
+Nothing here reads the data, or makes anything larger than a core: see `tangents.py`.
 
 The cores stay where their days are. Those of a vector are a `Mix`, so that sums of vectors and
 their inner products take no pass.
@@ -15,13 +14,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fenxr.families.tucker.tangents import Seen, View, moved_grams, pulls_on
 from fenxr.numerics.held import Held, Mix, note_products, products
 from fenxr.numerics.passes import Array, Data, Pieces, Span, per_day
 from fenxr.numerics.shosvd import Grams, grams
 from fenxr.numerics.tensor import (
     Frame,
     Tucker,
-    compress,
     destination_product,
     leading_vectors,
     origin_product,
@@ -132,18 +131,17 @@ class TangentSpace:
     def retraction(self, vector: Tucker) -> TangentSpace:
         """Return the space at the SHOSVD of point + vector."""
         slope, basis = self._embed(vector)
-        small = self._days.derive(_moved, per_day(self.point.core), per_day(vector.core), slope)
-        sums = small.total(grams)
+        cores, dtype = (per_day(self.point.core), per_day(vector.core)), self.point.core.dtype
+        sums = self._days.total(moved_grams, *cores, slope.astype(dtype))
         turns = []
         for gram, factor in zip((sums.nodes, sums.times), self.point.frame, strict=True):
             # Directions that carry nothing stay where they were, and do not wander with rounding.
             present = np.arange(len(gram)) < factor.shape[1]
             anchor = np.diag(present * (self._floor * np.trace(gram) or 1.0))
             turns.append(leading_vectors(gram + anchor, factor.shape[1]))
-        turn = Frame._make(turns)
-        sums, core = small.hold(_compress, turn.astype(self.point.core.dtype))
-        point = Tucker(core, basis.nodes @ turn.nodes, basis.curves @ turn.curves)
-        return TangentSpace(point, self._days, sums)
+        frame = Frame._make(map(np.matmul, basis, turns))
+        sums, core = self._days.hold(_moved_to, *cores, self._view(vector, frame))
+        return TangentSpace(Tucker(core, *frame), self._days, sums)
 
     def transport(
         self, vectors: Sequence[Tucker], to: TangentSpace, beside: Tucker
@@ -152,17 +150,13 @@ class TangentSpace:
 
         The same pass finds those among the projections and `beside`, a vector of the other space.
         """
-        slopes, bases = zip(*map(self._embed, vectors), strict=True)
-        within = [
-            Frame(nodes.T @ to.point.nodes, curves.T @ to.point.curves).astype(to.point.core.dtype)
-            for nodes, curves in bases
-        ]
+        views = [self._view(vector, to.point.frame) for vector in vectors]
         daily = (per_day(x.core) for x in (self.point, to.point, beside, *vectors))
-        (here, there, *pulls), *cores = self._days.hold(_transport, slopes, within, *daily)
-        moved = [
-            to.projection(core, basis.nodes @ nodes, basis.curves @ curves)
-            for core, basis, (nodes, curves) in zip(cores, bases, pulls, strict=True)
-        ]
+        (here, there, steady, *pulls), *cores = self._days.hold(_transport, views, *daily)
+        moved = []
+        for core, vector, pull in zip(cores, vectors, pulls, strict=True):
+            sides = zip(self.point.frame, pull, vector.frame, steady, strict=True)
+            moved.append(to.projection(core, *(x @ own + dx @ all_ for x, own, dx, all_ in sides)))
         note_products([Mix.of(x.core) for x in (beside, *moved)], there)
         for i, j in np.ndindex(here.shape):
             here[i, j] = self.inner_product(vectors[i], vectors[j], here[i, j])
@@ -175,23 +169,13 @@ class TangentSpace:
             normal = np.linalg.qr(np.hstack([factor, change]))[0][:, factor.shape[1] :]
             bases.append(np.hstack([factor, normal]))
             slopes.append(normal.T @ change)
-        return Frame._make(slopes).astype(self.point.core.dtype), Frame._make(bases)
+        return Frame._make(slopes), Frame._make(bases)
 
-
-def _widen(core: Array, change: Array, slope: Frame) -> Array:
-    """Return a vector at the point with this core, as cores in the frame that `_embed` gives."""
-    days, s, _, k = core.shape
-    nodes, curves = s + len(slope.nodes), k + len(slope.curves)
-    wide = np.zeros((days, nodes, nodes, curves), core.dtype)
-    wide[:, :s, :s, :k] = change
-    wide[:, s:, :s, :k] = times_origin(core, slope.nodes)
-    wide[:, :s, s:, :k] = times_destination(core, slope.nodes)
-    wide[:, :s, :s, k:] = times_time(core, slope.curves)
-    return wide
-
-
-def _moved(blank: Any, span: Span, core: Array, change: Array, slope: Frame) -> Array:
-    return _widen(core, core + change, slope)
+    def _view(self, vector: Tucker, frame: Frame) -> View:
+        return View._make(
+            Frame(frame.nodes.T @ x.nodes, frame.curves.T @ x.curves).astype(self.point.core.dtype)
+            for x in (self.point, vector)
+        )
 
 
 def _grams(blank: Any, span: Span, core: Array) -> Grams:
@@ -202,25 +186,23 @@ def _products(blank: Any, span: Span, *cores: Array) -> Array:
     return products(*cores)
 
 
-def _compress(block: Array, span: Span, frame: Frame) -> tuple[Grams, Pieces]:
-    core = compress(block, frame)
-    return _grams(block, span, core), Pieces.at(span.days, core)
+def _moved_to(blank: Any, span: Span, core: Array, change: Array, view: View) -> tuple:
+    moved = Seen(core, view.turn).whole(core + change, view.slope)
+    return grams(moved), Pieces.at(span.days, moved)
 
 
 def _transport(
     blank: Any,
     span: Span,
-    slopes: Sequence[Frame],
-    frames: Sequence[Frame],
+    views: Sequence[View],
     core: Array,
     target: Array,
     beside: Array,
     *changes: Array,
 ) -> tuple:
-    whole = Span(span.days, slice(None))
-    found = [
-        contract(_widen(core, change, slope), whole, Partial.of(target, frame), frame)
-        for change, slope, frame in zip(changes, slopes, frames, strict=True)
-    ]
-    there = products(beside, *(x.core[span.days.start,] for x in found))
-    return (products(*changes), there, *(x[1:] for x in found)), *(x.core for x in found)
+    seen = Seen(core, views[0].turn)
+    steady = pulls_on(target, *seen.all_but_one)
+    found = [seen.parts(change, view.slope) for change, view in zip(changes, views, strict=True)]
+    cores, pulls = [x[0] for x in found], (pulls_on(target, *x[1:]) for x in found)
+    sums = products(*changes), products(beside, *cores), steady, *pulls
+    return sums, *(Pieces.at(span.days, x) for x in cores)

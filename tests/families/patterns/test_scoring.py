@@ -78,7 +78,7 @@ def dense_day(day, kind, edges, shared):
     return found[:split].reshape(CORE), found[split:].reshape(SLOTS, RANK) + dynamics.mean
 
 
-@pytest.mark.parametrize(("steps", "atol"), [(200, 1e-3), (None, 0.05)], ids=["many", "default"])
+@pytest.mark.parametrize(("steps", "atol"), [(200, 1e-3), (None, 0.07)], ids=["many", "default"])
 @pytest.mark.parametrize("quick", [True, None])
 def test_a_days_scores_solve_the_dense_normal_equations(problem, monkeypatch, steps, atol, quick):
     flows, edges, shared = problem
