@@ -27,13 +27,15 @@ def solve_each(
     direction = precondition(residual)
     size = np.vecdot(residual, direction)
     enough = tol**2 * size
-    for _ in range(steps):
+    for left in reversed(range(steps)):
         active = size > enough
         if not active.any():
             break
         image = matrix(direction)
         length = _ratio(size, np.vecdot(direction, image), active)
         solution += length * direction
+        if not left:
+            break
         residual -= length * image
         steepest = precondition(residual)
         size, before = np.vecdot(residual, steepest), size

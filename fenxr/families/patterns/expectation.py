@@ -15,6 +15,9 @@ from fenxr.numerics.units import Observed
 # pool their weights. The gradient stays exact, so only the length of the step is approximate.
 _MOST_WEIGHTS = 2**23
 _MOST_COLUMNS = 2**12
+# Solved to the end, each day's B takes over what days have in common before U can learn it, and
+# gaps are filled worse. A few steps leave U the first claim.
+_STEPS = 2
 
 
 class Errors(NamedTuple):
@@ -64,16 +67,16 @@ def group_length(shape: tuple[int, ...]) -> int:
     return -(-days // max(groups, 1))
 
 
-def expectations(data: Data, parameters: Parameters, kinds: Array, settled: float) -> Expectations:
+def expectations(data: Data, parameters: Parameters, kinds: Array) -> Expectations:
     shared, edges = parameters
     length = group_length(data.shape)
-    return data.by_day(_expect, per_row(edges), per_day(kinds), shared, length, settled)
+    return data.by_day(_expect, per_row(edges), per_day(kinds), shared, length)
 
 
 def _expect(
-    run: Data, days: slice, edges: Slab, kinds: Array, shared: Shared, length: int, settled: float
+    run: Data, days: slice, edges: Slab, kinds: Array, shared: Shared, length: int
 ) -> Expectations:
-    solution = solve(run, edges, shared.prior(kinds), shared, settled)
+    solution = solve(run, edges, shared.prior(kinds), shared, _STEPS)
     scores, variances = solution.scores, solution.doubt(shared)
     coverage = solution.problem.total(count_seen)
     errors, edge_sums = solution.problem.total(_sums, edges, shared, scores, length)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -48,7 +49,7 @@ class EdgePatterns(Family):
         Dynamics: "mean factors kinds scale covariance links",
         Edges: "absent leverage size typical loadings",
         Scores: "core weights pilot",
-        Start: "ranks parameters share",
+        Start: "ranks parameters share change",
         Learning: "parameters weights progress shifts",
         Shifts: "values frame",
     }
@@ -79,7 +80,6 @@ class EdgePatterns(Family):
             return Start(earlier.ranks, None)
         frame = shared.communities.frame
         shared = shared._replace(
-            quick=True,
             units=had._replace(non_negative=units.non_negative),
             communities=shared.communities._replace(frame=frame._replace(nodes=frame.nodes[where])),
         )
@@ -100,7 +100,7 @@ class PatternFit:
     tolerance: float = 5e-3
 
     def start(self) -> Learning:
-        ranks, parameters, _ = self.given
+        ranks, parameters, *_ = self.given
         # A search may have been made on a part of the network.
         if parameters is None or parameters.edges.absent.shape != self.problem.absent.shape:
             parameters = cold_fit(Learner(self.sample(), ranks)).parameters
@@ -113,10 +113,14 @@ class PatternFit:
         after = Learner(self.problem, self.given.ranks).step(state)
         if after.progress.change < 0:
             return state._replace(progress=state.progress._replace(change=0.0))
+        if state.progress.objective == math.inf and self.given.change:
+            # A first step can only guess at its gain, which is too rash while passes are cheap.
+            change = max(after.progress.change, self.given.change)
+            return after._replace(progress=after.progress._replace(change=change))
         return after
 
     def finish(self, state: Learning, scoring: Scoring) -> Outcome:
-        (ranks, _, share), times = self.given, self.problem.times
+        (ranks, _, share, _), times = self.given, self.problem.times
         sums = pattern_grams(state.parameters, state.weights)
         curves = smooth_curves(sums.times, ranks.n_basis, ranks.smoothing, times)
         frame = Frame(leading_vectors(sums.nodes, ranks.n_communities), curves)

@@ -24,7 +24,6 @@ from fenxr.families.patterns.parameters import (
     Shared,
     community_scale,
 )
-from fenxr.families.patterns.scoring import ROUGH, SETTLED
 from fenxr.families.patterns.sketch import mean_curves, sketch, without_outliers
 from fenxr.families.protocol import Problem
 from fenxr.numerics.iteration import UNMEASURED, Progress
@@ -77,11 +76,12 @@ class Learner(NamedTuple):
 
     def step(self, state: Learning) -> Learning:
         """Return the next state. Its progress measures the parameters that went into the pass."""
+        # A model or checkpoint of format version 1 goes on as today's fits do.
         (shared, edges), problem = state.parameters, self.problem
-        # A rough solve finds B too small, which only shows once several steps have built on it.
-        settled = SETTLED if math.isfinite(state.progress.objective) else ROUGH
-        found = expectations(problem.data, state.parameters, problem.kinds, settled)
-        errors, sums, cores, days = found
+        shared = shared._replace(quick=True)
+        errors, sums, cores, days = expectations(
+            problem.data, Parameters(shared, edges), problem.kinds
+        )
         weights, coverage = days.weights.join(), days.coverage.join()
         if (larger := regrown(edges, sums, shared)) is not None:
             # Their errors swamp this pass's sums, so nothing else is learned from it.

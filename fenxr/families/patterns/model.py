@@ -21,7 +21,7 @@ from fenxr.families.patterns.parameters import (
     noise_variance,
     pattern_flows,
 )
-from fenxr.families.patterns.scoring import SETTLED, Doubt, edge_importance, solve
+from fenxr.families.patterns.scoring import JOINT_STEPS, Doubt, edge_importance, solve
 from fenxr.families.patterns.smoother import Smoother
 from fenxr.families.protocol import Model
 from fenxr.numerics.passes import Array, Data, each, per_row
@@ -72,7 +72,7 @@ class PatternModel(Model):
 
     def score(self, run: Data, prior: Scores, with_doubt: bool) -> tuple[Scores, Doubt | None]:
         shared, edges = self.parameters
-        solution = solve(run, per_row(edges), prior, shared, SETTLED)
+        solution = solve(run, per_row(edges), prior, shared, JOINT_STEPS)
         found = solution.scores, solution.doubt(shared) if with_doubt else None
         scores, doubt = (each(lambda array: array.astype(np.float32), part) for part in found)
         return scores, doubt

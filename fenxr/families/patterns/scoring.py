@@ -28,10 +28,10 @@ from fenxr.numerics.units import Observed, observe
 # The fitted flows settle long before the split between the two parts does, and far short of
 # float32's precision.
 _PILOT_STEPS = 3
-_JOINT_STEPS = 8
-#: The share of its first size at which the gradient ends a solve. `ROUGH` serves where the scores
-#: only lead to something else.
-SETTLED, ROUGH, _FIRST_SETTLED = 0.04, 0.1, 0.02
+JOINT_STEPS = 8
+# The share of its first size at which the gradient ends a pilot solve, a joint one, and either
+# in a model that is not `quick`.
+_PILOT_SETTLED, _SETTLED, _SLOWLY_SETTLED = 0.1, 0.04, 0.02
 
 
 class Weighted(NamedTuple):
@@ -69,7 +69,7 @@ class Solution(NamedTuple):
         return Doubt(prior / (1 + prior * self.information(shared)), self.smoother.covariances())
 
 
-def solve(run: Data, edges: Slab, prior: Scores, shared: Shared, settled: float) -> Solution:
+def solve(run: Data, edges: Slab, prior: Scores, shared: Shared, steps: int) -> Solution:
     """Return the most probable scores of a run of days."""
     observed = run.derive(observe, shared.units, np.float32)
     # Noise and S grow with the day's level, so a pilot solve finds that level first.
@@ -78,14 +78,15 @@ def solve(run: Data, edges: Slab, prior: Scores, shared: Shared, settled: float)
     evidence, patterns = problem.total(_evidence, edges), shared.patterns
     smoother = Smoother(patterns.dynamics, patterns.information, evidence)
     first = Solution(prior._replace(shift=no_shift), problem, evidence, smoother)
-    pilot = _improve(first, edges, prior, alone, ROUGH).weights
+    pilot = _improve(first, edges, prior, alone, _PILOT_STEPS).weights
     del first, problem
     problem = observed.derive(_weigh, edges, shared, pilot, prior.shift)
     first = Solution(Scores(prior.shift, pilot, pilot), problem, evidence, smoother)
-    return first._replace(scores=_improve(first, edges, prior, shared, settled))
+    steps = steps if shared.communities else _PILOT_STEPS
+    return first._replace(scores=_improve(first, edges, prior, shared, steps))
 
 
-def _improve(first: Solution, edges: Slab, prior: Scores, shared: Shared, settled: float) -> Scores:
+def _improve(first: Solution, edges: Slab, prior: Scores, shared: Shared, steps: int) -> Scores:
     """Take steps of preconditioned conjugate gradient from the first scores."""
     start, problem, evidence, smoother = first
     days, split = len(evidence), start.shift[0].size
@@ -112,8 +113,8 @@ def _improve(first: Solution, edges: Slab, prior: Scores, shared: Shared, settle
     weights -= restraint(
         start.weights - prior.weights, start.weights - shared.patterns.dynamics.mean
     )
-    steps = _JOINT_STEPS if shared.communities else _PILOT_STEPS
-    settled = settled if shared.quick else _FIRST_SETTLED
+    settled = _SETTLED if shared.communities else _PILOT_SETTLED
+    settled = settled if shared.quick else _SLOWLY_SETTLED
     change = solve_each(
         matrix, flat(shift, weights), lambda x: flat(*inverse(*parts(x))), steps, settled
     )

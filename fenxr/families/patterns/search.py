@@ -29,6 +29,8 @@ class Start(NamedTuple):
     parameters: Parameters | None
     #: How much of the finished fit to keep: the share that held-out entries confirmed.
     share: float = 1.0
+    #: The change in its last step, if the search had all the days, which are then few.
+    change: float | None = None
 
 
 def cold_fit(learner: Learner) -> Learning:
@@ -45,7 +47,8 @@ def search_patterns(bench: Bench) -> Trial:
 
     def judge(ranks: Ranks, state: Learning, share: float = 1.0) -> Trial:
         model = PatternModel(shrunk(state.parameters, share))
-        return bench.judge(Start(ranks, state.parameters, share), model)
+        change = state.progress.change if days == len(problem.census.slots) else None
+        return bench.judge(Start(ranks, state.parameters, share, change), model)
 
     def cold(s: int, k: int, n_patterns: int) -> tuple[Trial, Learning]:
         ranks = wanted.ranks(s, k, 0.0, max(n_patterns, 1))

@@ -48,9 +48,9 @@ def problem():
     return flows, edges, Shared(Units(), Noise(0.5, 0.8), communities, patterns)
 
 
-def solve(flows, edges, shared, kinds=KINDS, settled=scoring.SETTLED):
+def solve(flows, edges, shared, kinds=KINDS, steps=scoring.JOINT_STEPS):
     data = Tiles.of(flows).derive(hide_absent, edges.absent)
-    return scoring.solve(data, per_row(edges), shared.prior(kinds), shared, settled).scores
+    return scoring.solve(data, per_row(edges), shared.prior(kinds), shared, steps).scores
 
 
 def community_design(shared):
@@ -84,9 +84,9 @@ def test_a_days_scores_solve_the_dense_normal_equations(problem, monkeypatch, st
     flows, edges, shared = problem
     shared = shared._replace(quick=quick)
     if steps:
-        monkeypatch.setattr(scoring, "_JOINT_STEPS", steps)
-        monkeypatch.setattr(scoring, "_FIRST_SETTLED", 1e-8)
-    found = solve(flows, edges, shared, settled=1e-8 if steps else scoring.SETTLED)
+        monkeypatch.setattr(scoring, "_SETTLED", 1e-8)
+        monkeypatch.setattr(scoring, "_SLOWLY_SETTLED", 1e-8)
+    found = solve(flows, edges, shared, steps=steps or scoring.JOINT_STEPS)
     for n, kind in enumerate(KINDS):
         core, weights = dense_day(flows[n], kind, edges, shared)
         assert_allclose(found.shift[n], core, atol=atol)
