@@ -1,7 +1,8 @@
 """Time the plain fit and TensorLy's masked Tucker alike: `python -m benchmarks.speed`.
 
 Each library goes from an array with NaN gaps to its model, on the same number of threads, and
-stops by its own default rule. The truth serves only to report the errors afterwards.
+stops by its own default rule. The truth serves to report the errors afterwards, and in one more
+row to TensorLy's advantage: there it is stopped as soon as its error is near fenxr's.
 """
 
 import time
@@ -23,6 +24,7 @@ from benchmarks.reporting import print_machine, print_table, timed
 
 MISSING = 0.4
 NOISE = 0.3  # of the clean tensor's root mean square
+NEAR = 0.01
 
 
 class Size(NamedTuple):
@@ -71,13 +73,29 @@ def fit_fenxr(seen: Array, s: int, k: int) -> Result:
     return Result(len(model.history["passes"]), lambda: model.reconstruct().to_numpy())
 
 
-def fit_tensorly(seen: Array, s: int, k: int, **rule: float) -> Result:
+def tensorly_start(seen: Array, s: int, k: int) -> peers.Tucker:
     """Start as fenxr does, from Gram matrices, which is far quicker than TensorLy's own start."""
     gaps = np.isnan(seen)
     guess = np.where(gaps, 0, seen)
     guess /= 1 - gaps.mean()
-    model, iterations = peers.masked_tucker(seen, peers.gram_start(guess, (s, s, k)), **rule)
+    return peers.gram_start(guess, (s, s, k))
+
+
+def fit_tensorly(seen: Array, s: int, k: int, **rule: float) -> Result:
+    model, iterations = peers.masked_tucker(seen, tensorly_start(seen, s, k), **rule)
     return Result(iterations, lambda: peers.expand(model))
+
+
+def iterations_to_match(problem: Problem, seen: Array, s: int, k: int) -> int:
+    """Return the fewest iterations that bring TensorLy's error near fenxr's, or to its own best."""
+    goal = (1 + NEAR) * problem.error(fit_fenxr(seen, s, k).expand())
+    model, count, last = tensorly_start(seen, s, k), 0, np.inf
+    while last > goal:
+        model = peers.refine_tucker(seen, model, 1)
+        if (error := problem.error(peers.expand(model))) >= last:
+            break
+        count, last = count + 1, error
+    return count
 
 
 def rows(size: Size, dtype: str, runs: int) -> Iterator[tuple[object, ...]]:
@@ -85,13 +103,12 @@ def rows(size: Size, dtype: str, runs: int) -> Iterator[tuple[object, ...]]:
     problem = planted(size)
     args = problem.seen.astype(dtype, copy=False), size.n_communities, size.n_basis
     results: dict[str, Result] = {}
+    fewest = iterations_to_match(problem, *args)
     fits = {
         "fenxr": lambda: fit_fenxr(*args),
         "TensorLy": lambda: fit_tensorly(*args),
         # Its own rule goes on after the error has settled, so this row shows it without that cost.
-        "TensorLy, as many iterations": lambda: fit_tensorly(
-            *args, n_iter_max=results["fenxr"].iterations, tol=0
-        ),
+        f"TensorLy, to within {NEAR:.0%}": lambda: fit_tensorly(*args, n_iter_max=fewest, tol=0),
     }
     times: dict[str, list[tuple[float, float]]] = {name: [] for name in fits}
     for _ in range(runs):
@@ -119,7 +136,7 @@ def rows(size: Size, dtype: str, runs: int) -> Iterator[tuple[object, ...]]:
 @click.option("--threads", type=click.IntRange(1), default=1, help="Threads for each library.")
 @click.option("--runs", type=click.IntRange(1), default=3, help="Times that each fit is timed.")
 def main(quick: bool, slots: str | None, dtype: str, threads: int, runs: int) -> None:
-    """Time each whole fit, start included. One run of both shapes takes about three minutes."""
+    """Time each whole fit, start included. One run of both shapes takes about four minutes."""
     sizes = QUICK if quick else [size for size in FULL if slots in (None, str(size.slots))]
     _, nodes, _, s, k = sizes[0]
     times = "seconds", "CPU seconds", "over fenxr's", "in CPU time"
