@@ -91,8 +91,9 @@ def fit(
     max_iter : int
         The most iterations, after the search.
     tol : float, optional
-        Stop when the objective's relative change is this small. By default 1e-6, or 5e-3 with
-        edge patterns.
+        Stop when the objective's relative change is this small. By default 1e-6, 5e-3 with edge
+        patterns, or 2e-4 for counts; the paper's model may then leave out a last step that
+        is foreseen to change less.
     seed : int
         The seed of all randomness.
     progress : bool, optional
