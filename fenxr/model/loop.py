@@ -73,7 +73,7 @@ class Monitor:
     def _reason(self, progress: Progress, iteration: int, tol: float) -> str | None:
         """The user's `tol` is met by a step that was taken, and ours by one that is foreseen."""
         if self.tol is None and progress.foreseen is not None:
-            progress = progress._replace(change=progress.foreseen)
+            progress = progress._replace(change=min(progress.change, progress.foreseen))
         return stop_reason(progress, iteration, self.max_iter, tol)
 
     def _project(self, changes: list[float], tol: float, most: int) -> None:
