@@ -1,3 +1,5 @@
+from functools import reduce
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from fenxr.execution.recipes import follow
 from fenxr.execution.sums import Sums, joined
 from fenxr.execution.tiles import Tiles
 from fenxr.execution.tiling import shares
+from fenxr.numerics.passes import Pieces, add
 from tests.planted import assert_same_fit, fit, planted
 
 
@@ -69,3 +72,16 @@ def test_cores_in_a_file_give_the_same_fit(small_tiles, monkeypatch, tmp_path, r
         fit(flows.chunk(day=2), callback=lambda record: record["iteration"] == 2, **options)
     assert_same_fit(fit(flows.chunk(day=2), **options), expected, 0)
     assert made
+
+
+@pytest.mark.parametrize("entries", [2**12, 8], ids=["whole", "split"])
+def test_a_stream_hands_over_each_day_once_and_few_at_a_time(small_tiles, monkeypatch, entries):
+    def totals(run, days):
+        return Pieces.at(days, run.total(lambda block, _: block.sum((1, 2, 3))))
+
+    small_tiles(entries, 8)
+    monkeypatch.setattr("fenxr.execution.tiling._SHORT_ROUND_DAYS", 4)
+    values, handed = np.random.default_rng(0).standard_normal((70, 2, 2, 3)), []
+    Tiles.of(values, days=1).stream(handed.append, totals)
+    assert max(map(len, handed)) <= 16
+    np.testing.assert_allclose(reduce(add, handed).join(), values.sum((1, 2, 3)))

@@ -106,3 +106,12 @@ def test_absent_edges_are_matched_by_label_and_direction(form):
 def test_absent_edges_that_name_no_edges_are_refused(absent):
     with pytest.raises(ValueError, match="`absent`"):
         fenxr.fit(city.seen(), absent=absent)
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_a_training_day_with_gaps_keeps_the_scores_that_it_gets_afterwards(dated):
+    seen = city.seen().isel(day=slice(8))
+    flows = seen.where((seen.day != seen.day[3]) | (seen.time < np.timedelta64(12, "h")))
+    flows = flows if dated else flows.drop_vars("day")
+    model = city.fit(flows, 4, tol=1e-2)
+    city.assert_near(model.reconstruct()[3], model.reconstruct(flows)[3], 2e-3)

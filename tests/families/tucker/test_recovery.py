@@ -152,3 +152,16 @@ class TestShosvd:
     def test_a_bad_argument_is_named(self, ranks, rule, message):
         with pytest.raises(ValueError, match=message):
             planted().fen.shosvd(*ranks, rule=rule)
+
+
+def test_only_the_default_tolerance_leaves_out_a_step_and_that_step_gains_less():
+    flows = planted(days=40, noise=0.5, missing=0.05)
+    ours, asked = (fit(flows, smoothing=0, tol=tol).history["objective"] for tol in (None, 1e-6))
+    assert len(ours) == len(asked) - 1
+    assert ours[-1] < asked[-1] * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1e30])
+def test_flows_whose_squares_float32_cannot_hold_get_the_same_fit(scale):
+    found, expected = (fit(x * planted(), smoothing=0).reconstruct() / x for x in (scale, 1))
+    assert_close(found, expected, 1e-5)
