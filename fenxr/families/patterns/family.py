@@ -126,8 +126,10 @@ class PatternFit:
         frame = Frame(leading_vectors(sums.nodes, ranks.n_communities), curves)
         model = PatternModel(shrunk(state.parameters, share))
         rough, (own, variance) = None, state.parameters.shared.communities
-        # The last pass was of other ranks if the user changed those of an earlier model.
-        if state.shifts and state.shifts.values.shape[1:] == variance.shape and share == 1:
+        # The last pass scored the days before its step, so that must have changed little. It was
+        # of other ranks if the user changed those of an earlier model.
+        settled = state.progress.change <= self.tolerance and share == 1
+        if settled and state.shifts and state.shifts.values.shape[1:] == variance.shape:
             shift = state.shifts.moved_to(own)
             rough = Scores(shift, *(state.weights.astype(np.float32) for _ in range(2)))
         del state

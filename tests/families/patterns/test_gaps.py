@@ -115,3 +115,14 @@ def test_a_training_day_with_gaps_keeps_the_scores_that_it_gets_afterwards(dated
     flows = flows if dated else flows.drop_vars("day")
     model = city.fit(flows, 4, tol=1e-2)
     city.assert_near(model.reconstruct()[3], model.reconstruct(flows)[3], 2e-3)
+
+
+def test_a_fit_that_is_stopped_early_fills_gaps_from_what_it_has_learned():
+    flows = fenxr.datasets.metro(12, 14, freq="2h").compute()
+    seen = flows.astype(float)
+    for day in range(14):
+        seen[{"day": day, "time": slice(2 + day % 6, 5 + day % 6)}] = np.nan
+    models = [fenxr.fit(seen, 6, 6, n_patterns=4, callback=stop) for stop in (lambda _: True, None)]
+    early, settled = (float(((m.impute(seen) - flows) ** 2).mean()) ** 0.5 for m in models)
+    assert len(models[0].history["passes"]) == 1
+    assert early < 1.15 * settled
