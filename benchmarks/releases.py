@@ -8,18 +8,20 @@ that follow, of which a random fifth of the entries is hidden.
 """
 
 import argparse
-import multiprocessing
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import xarray as xr
 
-# fenxr is imported inside the functions, so that a fresh process can first choose which one.
+import fenxr
+from benchmarks.reporting import print_machine, print_table
+from benchmarks.stores import city_store, in_fresh_process, open_flows
+
 _LATER_DAYS, _HIDDEN = 28, 0.2
 
 
@@ -31,19 +33,18 @@ class Measured(NamedTuple):
 
 def measure(checkout: Path, store: Path, later: xr.DataArray) -> Measured:
     """Fit with the fenxr of a `checkout`, and fill hidden entries of the `later` days."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, checkout.resolve(), store, later).result()
-
-
-def _measure(checkout: Path, store: Path, later: xr.DataArray) -> Measured:
-    sys.path.insert(0, str(checkout))
-    import fenxr
-
-    if Path(fenxr.__file__).parents[1] != checkout:
+    if not (package := checkout.resolve() / "fenxr").is_dir():
         raise ValueError(f"{checkout} holds no fenxr package. Give the root of a checkout.")
-    fit, flows = fenxr.fit, xr.open_zarr(store)["flows"]
+    # A fresh process inherits the path. It must find that fenxr first, but these benchmarks.
+    with tempfile.TemporaryDirectory() as first, patch.object(sys, "path", [first, *sys.path]):
+        Path(first, "fenxr").symlink_to(package)
+        return in_fresh_process(_measure, store, later)[0]
+
+
+def _measure(store: Path, later: xr.DataArray) -> Measured:
+    flows = open_flows(store)
     wall, cpu = time.perf_counter(), time.process_time()
-    model = fit(flows)
+    model = fenxr.fit(flows)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     hidden = np.random.default_rng(0).random(later.shape) < _HIDDEN
     missed = (model.impute(later.where(~hidden)) - later).transpose(*later.dims).to_numpy()
@@ -51,17 +52,14 @@ def _measure(checkout: Path, store: Path, later: xr.DataArray) -> Measured:
 
 
 def main() -> None:
-    from benchmarks.reporting import print_machine, print_table
-    from benchmarks.stores import city_store
-    from fenxr.datasets import metro
-
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("earlier", type=Path, help="a checkout of the earlier release")
     parser.add_argument("--days", type=int, default=1000)
     parser.add_argument("--nodes", type=int, default=90)
     parser.add_argument("--folder", type=Path, help="keep the store here, for the next run")
     args = parser.parse_args()
-    later = metro(args.nodes, args.days + _LATER_DAYS).isel(day=slice(args.days, None)).compute()
+    city = fenxr.datasets.metro(args.nodes, args.days + _LATER_DAYS)
+    later = city.isel(day=slice(args.days, None)).compute()
     with tempfile.TemporaryDirectory() as scratch:
         store = city_store(args.folder or Path(scratch), args.nodes, args.days, "1h")
         old, new = (measure(x, store, later) for x in (args.earlier, Path(__file__).parents[1]))
