@@ -152,6 +152,7 @@ def workers(folder: Path, scale: float, models: Models) -> Rows:
 
 
 def _warm_up(folder: Path, name: str) -> None:
+    warnings.simplefilter("ignore", fenxr.ConvergenceWarning)
     with dask.config.set(scheduler="threads", num_workers=1):
         fenxr.fit(city(folder, name, 8, 40).compute(), **options_for(folder, name, 40), max_iter=1)
 
@@ -181,6 +182,7 @@ def memory(folder: Path, scale: float, models: Models) -> Rows:
 def _scores(folder: Path, name: str, days: int, on: str) -> float:
     """Fit, and return the megabytes of the days' scores and cores."""
     flows, options = city(folder, name, days), options_for(folder, name)
+    warnings.simplefilter("ignore", fenxr.ConvergenceWarning)
     with cluster(2) if on == "cluster" else nullcontext():
         steps = 4 if name == "plain" else 1
         fitted = fenxr.fit(flows, **options | {"tol": 0, "max_iter": steps})._fitted

@@ -39,10 +39,7 @@ def is_stale(fitted: Fitted) -> bool:
 
 def with_rhythm(fitted: Fitted, calendar: Calendar) -> Fitted:
     """Return a fit that knows how its days, which have this `calendar`, follow each other."""
-    cores, frame = leading_part(fitted.tucker.core)[fitted.seen_days], fitted.tucker.frame
-    slots = len(frame.curves)
-    totals = slot_totals(cores, frame).sum(axis=1)
-    size = float(np.sqrt(np.mean(cores.astype(float) ** 2)))
+    (totals, size), slots = _totals_and_size(fitted), len(fitted.tucker.curves)
     blank = np.zeros((0, 0)), _SUNDAY, np.zeros(slots), np.zeros(calendar.covariates.shape[1])
     # The paper's model is linear in the flows themselves, so it has levels if they are positive.
     units = fitted.model.units
@@ -51,7 +48,7 @@ def with_rhythm(fitted: Fitted, calendar: Calendar) -> Fitted:
     has_levels = units.has_levels or bool(
         units.centre == 0 and positive and totals.mean() > totals.std() / 2
     )
-    rhythm = Rhythm(max(float(totals.mean()), 0.0) * has_levels, size, *blank, len(cores))
+    rhythm = Rhythm(max(float(totals.mean()), 0.0) * has_levels, size, *blank, len(totals))
     past = past_of(fitted._replace(rhythm=rhythm, calendar=calendar))
     past = replace(past, rhythm=rhythm._replace(sunday=_sunday_share(past)))
 
@@ -67,6 +64,13 @@ def with_rhythm(fitted: Fitted, calendar: Calendar) -> Fitted:
     past = replace(past, rhythm=past.rhythm._replace(variances=variances))
     model, rhythm = _from_errors(past)
     return fitted._replace(model=model, rhythm=rhythm, calendar=calendar)
+
+
+def _totals_and_size(fitted: Fitted) -> tuple[Array, float]:
+    """Return each seen day's total, and the root mean square of their cores' leading parts."""
+    cores = leading_part(fitted.tucker.core)[fitted.seen_days]
+    squares = np.einsum("dabk,dabk->", cores, cores, dtype=float)
+    return slot_totals(cores, fitted.tucker.frame).sum(axis=1), float(np.sqrt(squares / cores.size))
 
 
 def _from_errors(past: Past) -> tuple[Model, Rhythm]:

@@ -56,11 +56,10 @@ class Past:
         levels = np.ones(len(rows))
         if len(rows) and rhythm.unit:
             levels = np.maximum(totals / rhythm.unit, 1e-3)
-        shapes = (
-            parts.reshape(len(rows), np.prod(parts.shape[1:]))
-            / (levels * (rhythm.size or 1.0))[:, None]
-        )
-        sketches = Sketches(calendar.take(rows), levels, shapes.astype(np.float32), coverage[rows])
+        shapes = parts.reshape(len(rows), np.prod(parts.shape[1:]))
+        shapes /= (levels * (rhythm.size or 1.0))[:, None]
+        shapes = shapes.astype(np.float32, copy=False)
+        sketches = Sketches(calendar.take(rows), levels, shapes, coverage[rows])
         return cls(model, rhythm, frame, sketches, scores, rows)
 
     def __getstate__(self) -> dict:
