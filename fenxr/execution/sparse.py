@@ -41,15 +41,18 @@ class SparseTiles(Tiles):
 
     @classmethod
     def of_parts(
-        cls, parts: Sequence[Part], shape: tuple[int, ...], dtype: np.dtype, sources: Sequence[Any]
+        cls,
+        parts: Sequence[Part],
+        shape: tuple[int, ...],
+        dtype: np.dtype,
+        sources: Sequence[Any],
+        most_days: float = math.inf,
     ) -> SparseTiles:
         """Gather parts, which may overlap, into tiles. `sources` are the collections they need."""
         name = f"cells-{uuid.uuid4().hex}"
         layer: Graph = {}
-        spans = [
-            Span(run, slice(0, shape[1]))
-            for run in runs(slice(0, shape[0]), sparse_tile_days(shape[0]))
-        ]
+        length = int(min(sparse_tile_days(shape[0]), most_days))
+        spans = [Span(run, slice(0, shape[1])) for run in runs(slice(0, shape[0]), length)]
         for i, (run, _) in enumerate(spans):
             own = [
                 (d.start - run.start, x)
@@ -161,7 +164,9 @@ def view(tiles: Tiles, sparse: bool) -> Tiles:
         ]
     else:
         sources, parts = [], [(days, DataNode(None, cells)) for days, cells in tiles.total(_listed)]
-    found = SparseTiles.of_parts(parts, tiles.shape, tiles.dtype, sources)
+    # Any entry of dense flows may be a cell, so a tile takes no more days than a dense one.
+    most_days = tile_shape(tiles.shape)[0]
+    found = SparseTiles.of_parts(parts, tiles.shape, tiles.dtype, sources, most_days)
     return replace(found, source=tiles.source, meter=tiles.meter, cost=tiles.cost)
 
 
