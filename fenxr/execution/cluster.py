@@ -14,10 +14,10 @@ from typing import Any
 import dask
 from dask.task_spec import DataNode, Task
 from dask.utils import parse_bytes
-from distributed import Client, Future, Reschedule, get_worker
+from distributed import Client, Future, Reschedule, Scheduler, SchedulerPlugin, get_worker
 from distributed.protocol.pickle import dumps
 
-from fenxr.execution.scheduling import active_scheduler, release_afterwards
+from fenxr.execution.scheduling import active_scheduler, once, release_afterwards
 from fenxr.execution.tiling import runs
 
 # By default Dask's workers hand all freed memory back to the system, and spend much of a pass
@@ -44,11 +44,25 @@ def seats(scheduler: Callable[..., Any]) -> list[str]:
     client = getattr(scheduler, "__self__", None)
     if not isinstance(client, Client):
         return []
+    once((_Unseat, client), lambda: client.register_plugin(_Unseat()))
     found = [worker for worker, count in sorted(client.nthreads().items()) for _ in range(count)]
     if not hasattr(_thread, "turn"):
         _thread.turn = next(_turns)
     first = _thread.turn % max(len(found), 1)
     return found[first:] + found[:first]
+
+
+class _Unseat(SchedulerPlugin):
+    """Lets a new worker take the tasks that were left when no worker was running.
+
+    Dask would keep them for the workers that they prefer, which never return under that address.
+    """
+
+    name, idempotent = "fenxr-unseat", True
+
+    def add_worker(self, scheduler: Scheduler, worker: str) -> None:
+        waiting = [task for task in scheduler.unrunnable if task.loose_restrictions]
+        scheduler.set_restrictions({task.key: () for task in waiting})
 
 
 def placed(places: dict[Any, str]) -> AbstractContextManager:

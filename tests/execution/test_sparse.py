@@ -1,9 +1,12 @@
+import dask.array as da
 import numpy as np
 import pytest
 import sparse
 import xarray as xr
 
 import fenxr
+from fenxr.execution.sparse import view
+from fenxr.execution.tiles import Tiles
 from tests.planted import assert_close, assert_same_fit, fit, planted
 
 
@@ -21,3 +24,8 @@ def test_sparse_flows_give_what_dense_ones_do(small_tiles, fill, lazy):
     assert filled.chunks
     assert_close(filled, model.impute(whole))
     xr.testing.assert_identical(fenxr.holdout(flows), fenxr.holdout(whole))
+
+
+def test_the_cells_of_large_dense_days_are_not_gathered_into_longer_tiles():
+    dense = Tiles.of(da.ones((256, 140, 140, 96), chunks=(2, -1, -1, -1)))
+    assert view(dense, sparse=True).spans == dense.spans

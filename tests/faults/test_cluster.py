@@ -68,6 +68,24 @@ def test_a_worker_killed_in_a_pass_does_not_change_the_result(client, small_tile
     assert_same_fit(found, fit(planted(), **MODELS[model]))
 
 
+def test_a_fit_goes_on_when_all_workers_are_replaced_at_once(client, cluster, small_tiles):
+    def replace_workers(record):
+        if record["iteration"] == 1:
+            for pid in client.run(os.getpid).values():
+                os.kill(pid, signal.SIGKILL)
+
+    small_tiles(1200)
+    before, options = set(client.nthreads()), MODELS["plain"]
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(fit, planted().chunk(day=2), callback=replace_workers, **options)
+        try:
+            found = running.result(TIMEOUT)
+        finally:  # a fit that waits for ever would keep the pool open
+            client.cancel([Future(task.key, client) for task in cluster.scheduler.unrunnable])
+    assert not before & set(client.nthreads())
+    assert_same_fit(found, fit(planted(), **options))
+
+
 def test_a_sample_of_days_lost_with_its_worker_is_read_again(client, tmp_path, monkeypatch):
     flows, options = planted(days=100), {"plain": False, "n_patterns": 2}
     expected, killed, ticks = fit(flows, **options), [], itertools.count()
