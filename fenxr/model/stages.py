@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -110,7 +109,8 @@ class Stages:
         del choice, start
         *state, history, reason = monitor.run(family, solver)
         # Handed over, so that the solver can free the state's large parts as it goes.
-        model, scores, tucker = solver.finish(state.pop(), partial(self._score, history.passes))
+        model, scores, tucker = solver.finish(state.pop(), self._score)
+        history.passes[-1] = monitor.meter.passes  # The last iteration pays for the finish.
         if noise is not None and not model.sparse:
             calibration = calibration.widened(noise / model.noise_at(calibration.values))
         return Fitted(
@@ -177,12 +177,7 @@ class Stages:
             self._views[sparse] = self._views[sparse].keep()
         return self._views[sparse]
 
-    def _score(
-        self, passes: Array, model: Model, frame: Frame, rough: Scores = None
-    ) -> tuple[Scores, Array]:
-        """Score the training days. The last iteration pays for the pass."""
+    def _score(self, model: Model, frame: Frame, rough: Scores = None) -> tuple[Scores, Array]:
         self._monitor.stage("scoring the days")
         kinds, later = self._problem.kinds, self._needs_guidance(model)
-        found = score_alone(self._data, model, frame, kinds, rough, later)
-        passes[-1] = self._monitor.meter.passes
-        return found
+        return score_alone(self._data, model, frame, kinds, rough, later)

@@ -137,3 +137,12 @@ def test_fitted_days_have_their_trips_though_a_busy_station_opens_late():
     fitted = fenxr.fit(flows, likelihood="poisson").reconstruct()
     within = ["origin", "destination", "time"]
     np.testing.assert_allclose(fitted.sum(within), flows.sum(within), rtol=0.02)
+
+
+def test_the_history_counts_every_read_of_a_store_too_large_to_keep(monkeypatch):
+    flows, reads = drawn(rates()).chunk(day=1), []
+    earlier = counts.model()
+    monkeypatch.setattr("fenxr.model.stages.CACHE_BYTES", 0)
+    data = flows.data.map_blocks(lambda day: reads.append(1) or day, meta=flows.data._meta)
+    model = fenxr.fit(flows.copy(data=data), likelihood="poisson", init=earlier)
+    assert model.history.passes[-1] == pytest.approx(len(reads) / len(flows))
