@@ -53,12 +53,13 @@ class Stages:
         self._views: dict[bool, Tiles] = {}
         families = [f for f in FAMILIES.values() if f.serves(wanted, absent)]
         asked = wanted.likelihood or ("auto" if wanted.n_patterns is None else "gaussian")
+        is_sparse = isinstance(data, SparseTiles)
         if asked == "gaussian":
             census, survey = families[0].survey(self._view(False), wanted)
         else:
-            census, survey = take_census(self._view(isinstance(data, SparseTiles)))
+            census, survey = take_census(self._view(is_sparse))
         self._surveys = {families[0].name: survey}
-        open_, self._reason = likelihoods(census, asked, data.shape)
+        open_, self._reason = likelihoods(census, asked, data.shape, is_sparse)
         wanted = within_memory(wanted, data.shape) if "gaussian" in open_ else wanted
         self._families = [f for f in families if f.likelihood in open_ and f.serves(wanted, absent)]
         # Hidden entries are the fairer test, since counts scatter more than thinning assumes.

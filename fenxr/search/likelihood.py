@@ -14,9 +14,13 @@ _TINY = 2**16
 # Where the usual trip's cell holds more than this, Poisson noise is close to Gaussian, and the
 # errors that remain are those of the rates.
 _BUSY = 8
+# A day's cells are never split, and so many fill the memory that a thread is allowed.
+_MOST_CELLS = 2**22
 
 
-def likelihoods(census: Census, asked: str, shape: tuple[int, ...]) -> tuple[set[str], str]:
+def likelihoods(
+    census: Census, asked: str, shape: tuple[int, ...], is_sparse: bool
+) -> tuple[set[str], str]:
     """Return the likelihoods to try, and why, in words that follow the name of the one chosen."""
     fault = "negative" if census.minimum < 0 else "fractional" if census.fractional else None
     if asked == "poisson" and fault:
@@ -31,6 +35,8 @@ def likelihoods(census: Census, asked: str, shape: tuple[int, ...]) -> tuple[set
     filled, usual = census.nonzero / census.n_observed, census.energy / (census.total or 1)
     if not census.total:
         return {"gaussian"}, "since every value is zero"
+    if not is_sparse and _daily_cells(census) > _MOST_CELLS:
+        return {"gaussian"}, "since a day has too many counts and gaps to hold at once"
     if _is_nearly_empty(census, shape):
         return {
             "poisson"
@@ -43,6 +49,13 @@ def likelihoods(census: Census, asked: str, shape: tuple[int, ...]) -> tuple[set
 def suits_thinning(census: Census, shape: tuple[int, ...]) -> bool:
     """Return whether a search for counts holds out trips, since dense days cost too much."""
     return _is_nearly_empty(census, shape) or math.prod(shape[1:]) > tiling.TILE_ENTRIES
+
+
+def _daily_cells(census: Census) -> float:
+    """Return the mean day's counts and gaps, leaving out whole nodes and slots that it lacks."""
+    ends = (census.origins > 0).sum(axis=1) * (census.destinations > 0).sum(axis=1)
+    gaps = ends @ (census.slots > 0).sum(axis=1) - census.n_observed
+    return float(census.nonzero + gaps) / len(census.seen_days)
 
 
 def _is_nearly_empty(census: Census, shape: tuple[int, ...]) -> bool:

@@ -146,3 +146,18 @@ def test_the_history_counts_every_read_of_a_store_too_large_to_keep(monkeypatch)
     data = flows.data.map_blocks(lambda day: reads.append(1) or day, meta=flows.data._meta)
     model = fenxr.fit(flows.copy(data=data), likelihood="poisson", init=earlier)
     assert model.history.passes[-1] == pytest.approx(len(reads) / len(flows))
+
+
+def test_dense_days_with_too_many_cells_are_fitted_as_gaussian_unless_asked(monkeypatch):
+    flows = drawn(rates())[:4].astype(float)
+    monkeypatch.setattr("fenxr.search.likelihood._MOST_CELLS", int((flows != 0).sum()) / 4 + 1)
+    scattered, dark = fenxr.holdout(flows, 0.5), flows.where(flows.origin != flows.origin[0])
+
+    def is_too_large(flows, **options):
+        model = fenxr.fit(flows, 2, 2, smoothing=0, tol=1, **options)
+        return model.likelihood == "gaussian" and "too many counts and gaps" in repr(model)
+
+    assert is_too_large(scattered)
+    assert not is_too_large(dark)
+    assert not is_too_large(scattered, likelihood="poisson")
+    assert not is_too_large(as_sparse(flows + 1))
