@@ -111,7 +111,6 @@ class Stages:
         *state, history, reason = monitor.run(family, solver)
         # Handed over, so that the solver can free the state's large parts as it goes.
         model, scores, tucker = solver.finish(state.pop(), self._score)
-        history.passes[-1] = monitor.meter.passes  # The last iteration pays for the finish.
         if noise is not None and not model.sparse:
             calibration = calibration.widened(noise / model.noise_at(calibration.values))
         return Fitted(
@@ -135,7 +134,8 @@ class Stages:
         fit = with_rhythm(fit, calendar)
         if len(days := np.flatnonzero(self._needs_guidance(fit.model))):
             score_with_guidance(self._data, fit, days)
-            fit.history.passes[-1] = self._monitor.meter.passes
+        # The last iteration pays for every pass after it.
+        fit.history.passes[-1] = self._monitor.meter.passes
         return fit
 
     def _needs_guidance(self, model: Model) -> Array:
